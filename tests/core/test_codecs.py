@@ -49,10 +49,46 @@ def test_the_server_reads_our_patches_as_we_do(server, values):
         assert np.array_equal(np.array(rows)[:, at], column)
 
 
+@pytest.mark.parametrize("count", [1, 7, 64, 255, 256, 511, 1000])
+@pytest.mark.parametrize("kind", ["constant", "runs", "1 bit", "5 bits", "13 bits", "negative"])
+def test_columns_that_pack_well_are_whole_for_the_server_too(server, kind, count):
+    random = np.random.default_rng(count)
+    column = {
+        "constant": np.full(count, 7),
+        "runs": np.arange(count) // 300,
+        "1 bit": random.integers(2, 4, count),
+        "5 bits": random.integers(64, 96, count),
+        "13 bits": random.integers(2**20, 2**20 + 2**13, count),
+        "negative": random.integers(-100, -1, count),
+    }[kind]
+    values = [column.astype(dtype) for dtype in TYPES]
+    data = encode_patch(_pcid(server), values)
+    exploded, one_by_one, least = (
+        np.array(server.column(f"SELECT {what} FROM CAST(%s AS pcpatch) p", (data.hex(),)), float)
+        for what in (
+            "PC_Get(PC_Explode(p))",
+            "PC_Get(PC_PointN(p, generate_series(1, PC_NumPoints(p))))",
+            "PC_Get(PC_PatchMin(p))",
+        )
+    )
+    reader = PatchReader(data, TYPES)
+    ours = np.column_stack([reader.column(at) for at in range(len(TYPES))])
+    for found in (exploded, one_by_one, ours):
+        assert np.array_equal(found, np.column_stack(values))
+    assert np.array_equal(least[0], ours.min(axis=0))
+
+
+def test_coordinates_take_only_the_bits_that_vary_and_flags_next_to_nothing():
+    x = np.random.default_rng(0).integers(2**20, 2**20 + 2**12, 8000, np.int32)
+    assert len(encode_patch(1, [x])) < 8000 * 12 / 8 + 40
+    assert len(encode_patch(1, [np.zeros(8000, np.uint8)])) < 100
+
+
 @pytest.mark.parametrize("encoding", ["rle", "sigbits", "zlib", "auto", None])
 def test_we_read_every_encoding_that_the_server_writes(server, encoding):
     random = np.random.default_rng(1)
     values = [random.integers(64, 100, 500).astype(dtype) for dtype in TYPES]
+    values[-1] = random.uniform(1e5, 1e9, 500)
     how = ",".join([encoding or ""] * len(TYPES))
     rewritten = f"PC_Compress(p, 'dimensional', '{how}')" if encoding else "PC_Uncompress(p)"
     text = server.one(

@@ -2,29 +2,67 @@
 
 import struct
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import deflate
 import numpy as np
 
 from forestdb.errors import DatabaseError
-from forestdb.methods.arrays import Array
+from forestdb.methods.arrays import Array, Mask
 
 _UNCOMPRESSED, _DIMENSIONAL = 0, 1
 _RAW, _RUN_LENGTH, _SIGNIFICANT_BITS, _ZLIB = range(4)
+# zlib hardly beats this on coordinates.
+_SURELY_PACKED_BITS = 15
 
 
 def encode_patch(pcid: int, columns: Sequence[Array]) -> bytes:
     """Compressed here, since the server keeps it as sent and would be far slower at it."""
     parts = [struct.pack("<BIII", 1, pcid, _DIMENSIONAL, len(columns[0]))]
     for column in columns:
-        plain = column.astype(column.dtype.newbyteorder("<"), copy=False).tobytes()
-        # Coordinates and flags repay a deeper search; times, heights and intensities do not.
-        is_regular = column.dtype.kind != "f" and column.itemsize in (1, 4)
-        packed = deflate.zlib_compress(plain, 6 if is_regular else 1)
-        encoding, data = (_ZLIB, packed) if len(packed) < len(plain) else (_RAW, plain)
+        encoding, data = _encode(np.ascontiguousarray(column, column.dtype.newbyteorder("<")))
         parts += [struct.pack("<BI", encoding, len(data)), data]
     return b"".join(parts)
+
+
+def _encode(column: Array) -> tuple[int, bytes]:
+    """zlib is the last resort: writer, server and every reader spend most of their time on it."""
+    words = column.view(f"<u{column.itemsize}")
+    changes = words[1:] != words[:-1]
+    if (np.count_nonzero(changes) + 1) * (1 + words.itemsize) <= len(words) / 16:
+        return _RUN_LENGTH, _pack_runs(words, changes)
+    # The bits from the highest that varies on. `PC_PointN` misreads them in narrower words.
+    width = (int(words.min()) ^ int(words.max())).bit_length() if words.itemsize == 4 else 0
+    if 0 < width <= _SURELY_PACKED_BITS:
+        return _SIGNIFICANT_BITS, _pack_bits(words, width)
+    packed = deflate.zlib_compress(words.data, 1)
+    if 0 < width < min(32, 8 * len(packed) / len(words)):
+        return _SIGNIFICANT_BITS, _pack_bits(words, width)
+    return (_ZLIB, packed) if len(packed) < words.nbytes else (_RAW, words.tobytes())
+
+
+def _pack_runs(words: Array, changes: Mask) -> bytes:
+    """A run's length takes one byte, so one ends at least every 255 echoes."""
+    changes[254::255] = True
+    ends = np.append(np.flatnonzero(changes), len(words) - 1)
+    runs = np.empty(len(ends), _runs_type(words.dtype))
+    runs["length"], runs["value"] = ends + 1, words[ends]
+    runs["length"][1:] -= runs["length"][:-1]  # right modulo 256
+    return runs.tobytes()
+
+
+def _runs_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    return np.dtype([("length", "u1"), ("value", dtype)])
+
+
+def _pack_bits(words: Array, width: int) -> bytes:
+    bits = np.unpackbits(words.astype(">u4").view(np.uint8))
+    varying: Array = np.ndarray(len(words), f"V{width}", bits, 32 - width, (32,))
+    stream = np.packbits(varying.copy().view(np.uint8)).tobytes()
+    # The server may read one word past the last bit.
+    stream = stream.ljust((len(words) * width // 32 + 1) * 4, b"\0")
+    head = struct.pack("<II", width, int(words[0]) >> width << width)
+    return head + np.frombuffer(stream, ">u4").astype("<u4").tobytes()
 
 
 def patch_pcid(data: bytes) -> int:
@@ -63,18 +101,11 @@ class PatchReader:
         if encoding == _ZLIB:
             return np.frombuffer(deflate.zlib_decompress(data, self.count * dtype.itemsize), dtype)
         if encoding == _RUN_LENGTH:
-            runs = np.frombuffer(data, [("length", "u1"), ("value", dtype)])
+            runs = np.frombuffer(data, _runs_type(dtype))
             return np.repeat(runs["value"], runs["length"])
         if encoding == _SIGNIFICANT_BITS:
+            from forestdb.db.echoes.bit_fields import unpack_bits
+
             words = np.frombuffer(data, f"{self._order}u{dtype.itemsize}")
-            return _unpack_bits(words, self.count).astype(words.dtype).view(dtype)
+            return unpack_bits(words, self.count).astype(words.dtype).view(dtype)
         return np.frombuffer(data, dtype)
-
-
-def _unpack_bits(words: Array, count: int) -> Array:
-    """The number of bits that vary, the bits that do not, then the former, highest first."""
-    width, common = int(words[0]), np.uint64(words[1])
-    stream = np.unpackbits(words[2:].astype(words.dtype.newbyteorder(">")).view(np.uint8))
-    bits = stream[: count * width].reshape(count, width).astype(np.uint64)
-    values: Array = (bits << np.arange(width, dtype=np.uint64)[::-1]).sum(axis=1) | common
-    return values

@@ -24,7 +24,7 @@ _DEFAULTS = {
     "number_of_returns": 1,
 }
 _SCAN_ANGLE_STEP_DEG = 0.006  # of point formats 6 to 10
-_MOST_COORDINATES_KEPT = 4_000_000
+_MOST_ECHOES_KEPT_DECODED = 2_500_000
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Patch:
     computed: dict[str, tuple[PatchReader, Format, list[int] | None] | None] = field(
         default_factory=dict
     )
-    # Decoded once for all steps and blocks of a tile; None where that would take too much memory.
+    # x, y, z and height, decoded once for a tile's steps and blocks; None if memory is short.
     coordinates: dict[str, Array] | None = field(default_factory=dict)
 
     @property
@@ -68,6 +68,17 @@ class Patch:
         if dimension.no_data is not None:
             values[stored == dimension.no_data] = np.nan
         return values.astype(np.float32) if dimension.role else values
+
+    def written(self, step: str, attribute: Attribute) -> Array:
+        """What the step wrote, once `PatchStore.computed` has fetched it."""
+        found = self.computed[step]
+        position = found[1].position(attribute.name) if found else None
+        if found is None or position is None:
+            return attribute.unknown(self.count)
+        kept = {} if self.coordinates is None or attribute.name != "height_m" else self.coordinates
+        if attribute.name not in kept:
+            kept[attribute.name] = attribute.decode(found[0].column(position), found[2])
+        return kept[attribute.name]
 
     def _scan_angle(self) -> Array | None:
         if (angle := self.delivered("scan_angle_rank")) is not None:
@@ -117,11 +128,20 @@ class PatchStore:
             x, y, has_repeats = missing[file_id, number]
             patch = Patch(file_id, number, x, y, has_repeats, layout, reader)
             self._patches[file_id, number] = patch
-        if sum(patch.count for patch in self._patches.values()) > _MOST_COORDINATES_KEPT:
-            for patch in self._patches.values():
-                patch.coordinates = None
         # A file that was replaced between the two queries has no patches any more.
-        return [self._patches[row[:2]] for row in rows if row[:2] in self._patches]
+        found = [self._patches[row[:2]] for row in rows if row[:2] in self._patches]
+        self._keep_decoded(found)
+        return found
+
+    def _keep_decoded(self, wanted: Sequence[Patch]) -> None:
+        """The next block is a neighbour, so those that were asked for last are worth the most."""
+        for patch in wanted:
+            key = patch.file_id, patch.number
+            self._patches[key] = self._patches.pop(key)
+        room = _MOST_ECHOES_KEPT_DECODED
+        for patch in reversed(self._patches.values()):
+            room -= patch.count
+            patch.coordinates = (patch.coordinates or {}) if room >= 0 else None
 
     def computed(self, patches: Sequence[Patch], name: str) -> list[Array]:
         """An attribute that a step wrote, patch by patch; unknown where it wrote none."""
@@ -131,15 +151,7 @@ class PatchStore:
             patch.computed[step] = None
         for file_id, number, text, ids in self._fetch("echo_attributes", step, list(missing)):
             missing[file_id, number].computed[step] = *self._open(text), ids
-        values = []
-        for patch in patches:
-            found = patch.computed[step]
-            position = found[1].position(name) if found else None
-            if found is None or position is None:
-                values.append(attribute.unknown(patch.count))
-            else:
-                values.append(attribute.decode(found[0].column(position), found[2]))
-        return values
+        return [patch.written(step, attribute) for patch in patches]
 
     def _fetch(self, table: str, step: str, keys: list[tuple[int, int]]) -> list[tuple[Any, ...]]:
         if not keys:

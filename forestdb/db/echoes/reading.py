@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,18 @@ DELIVERED = (
 )
 
 
+class _Cell(NamedTuple):
+    """The patches of one cell, and which of their echoes are used, in order; None for all."""
+
+    patches: slice
+    kept: Ints | None
+    size: int
+
+    def used(self, parts: Sequence[Array]) -> Array:
+        values = _joined(parts[self.patches])
+        return values if self.kept is None else values.take(self.kept)
+
+
 class Echoes:
     """`echoes["z"]` decodes that attribute on first use. The arrays are read-only.
 
@@ -43,11 +56,12 @@ class Echoes:
         self._twins: list[tuple[Ints, Ints]] = []
 
     def __len__(self) -> int:
-        return len(self._chosen)
+        return sum(cell.size for cell in self._cells)
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._columns:
-            column = self.of_patches(name)[self._chosen]
+            parts = self._all_parts(name)
+            column = np.concatenate([cell.used(parts) for cell in self._cells] or parts)
             column.flags.writeable = False
             self._columns[name] = column
         return self._columns[name]
@@ -61,9 +75,12 @@ class Echoes:
 
     def of_patches(self, name: str) -> Array:
         """The values of every echo of `patches`, masked ones too, one patch after another."""
+        return np.concatenate(self._all_parts(name))
+
+    def _all_parts(self, name: str) -> list[Array]:
         if name not in DELIVERED and name not in self._store.attributes:
             raise unknown("attribute of echoes", name, [*DELIVERED, *self._store.attributes])
-        return np.concatenate(self._parts(name, self.patches))
+        return self._parts(name, self.patches)
 
     def _parts(self, name: str, patches: Sequence[Patch]) -> list[Array]:
         if not patches:
@@ -85,37 +102,32 @@ class Echoes:
         return [next(others) if values is None else values for values in given]
 
     @cached_property
-    def _chosen(self) -> Ints:
-        """For each echo that is used, its place among those of all patches."""
-        classes = self.of_patches("classification")
-        usable = self.of_patches("withheld") == 0
-        for code in NOISE_CLASSES:
-            usable &= classes != code
-        chosen: list[Ints] = [np.empty(0, np.int64)]
-        first = 0
+    def _cells(self) -> list[_Cell]:
+        classes, withheld = map(self._all_parts, ("classification", "withheld"))
+        noise = self._all_parts(NOISE_FLAG) if self._denoised else None
+        cells, first = [], 0
         for (cell_x, cell_y), group in groupby(self.patches, lambda p: (p.cell_x, p.cell_y)):
             patches = list(group)
-            start, end = self._starts[first], self._starts[first + len(patches)]
+            start, own = self._starts[first], slice(first, first + len(patches))
             first += len(patches)
-            keep = usable[start:end]
+            keep, codes = _joined(withheld[own]) == 0, _joined(classes[own])
+            for code in NOISE_CLASSES:
+                keep &= codes != code
             cell = Box(*(PATCH_M * v for v in (cell_x, cell_y, cell_x + 1, cell_y + 1)))
             if not _contains(self.box, cell):
-                x, y = (np.concatenate(self._parts(name, patches)) for name in "xy")
-                keep &= self.box.holds(x, y)
-            kept: Ints = np.flatnonzero(keep)
+                keep &= self.box.holds(*(_joined(self._parts(name, patches)) for name in "xy"))
+            kept: Ints | None = None if keep.all() else np.flatnonzero(keep)
             if len(patches) > 1 or patches[0].has_repeats:
-                kept = self._without_repeats(patches, kept, start)
-            chosen.append(kept + start)
-        used = np.concatenate(chosen)
-        # After the repeats are gone, since only the first of them carries the flag.
-        if self._denoised and (noise := self.of_patches(NOISE_FLAG)).any():
-            used = used[~noise[used]]
-        return used
+                kept = self._without_repeats(patches, np.flatnonzero(keep), start)
+            # After the repeats are gone, since only the first of them carries the flag.
+            if noise and (is_noise := _joined(noise[own])).any():
+                kept = np.flatnonzero(~is_noise) if kept is None else kept[~is_noise[kept]]
+            cells.append(_Cell(own, kept, len(keep if kept is None else kept)))
+        return cells
 
     def _without_repeats(self, patches: Sequence[Patch], kept: Ints, start: int) -> Ints:
         def column(name: str) -> Array:
-            values: Array = np.concatenate(self._parts(name, patches))[kept]
-            return values
+            return _joined(self._parts(name, patches)).take(kept)
 
         order, repeats = echo_order(column, len(kept))
         ordered = kept[order]
@@ -148,11 +160,21 @@ class Echoes:
         stored = attribute.encode(values)
         blank = 0 if attribute.dtype == "id" else attribute.dimension.no_data
         column = np.full(self._starts[-1], blank, stored.dtype)
-        column[self._chosen] = stored
+        done = 0
+        for own, kept, count in self._cells:
+            of_cell = column[self._starts[own.start] : self._starts[own.stop]]
+            of_cell[slice(None) if kept is None else kept] = stored[done : done + count]
+            done += count
+        if done != len(stored):
+            raise ValueError(f"{len(stored)} values of {attribute.name} for {done} echoes")
         if attribute.dtype != "id":
             for repeats, originals in self._twins:
                 column[repeats] = column[originals]
         return column
+
+
+def _joined(parts: Sequence[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def _contains(box: Box, cell: Box) -> bool:
