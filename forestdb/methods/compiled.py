@@ -8,6 +8,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+
+from forestdb.methods.arrays import Array
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -41,6 +44,13 @@ def kernel(function: F) -> F:
 
     dispatcher.compile = compile_in_turn
     return cast(F, dispatcher)
+
+
+def read_only(values: Array, dtype: Any = np.float64) -> Array:
+    """One type for a kernel, which is compiled anew for each, without copying a block's echoes."""
+    view = np.ascontiguousarray(values, dtype).view()
+    view.flags.writeable = False
+    return view
 
 
 @contextmanager

@@ -9,7 +9,9 @@ import numpy as np
 from forestdb.methods.arrays import Array, Floats, Ints, Mask
 
 # Keeps a coordinate on a cell's border in that cell where the cell size has no exact binary form.
-_NUDGE = 1e-7
+NUDGE = 1e-7
+# Fewer points do not repay importing the compiler.
+_MANY_POINTS = 50_000
 
 
 class Box(NamedTuple):
@@ -40,21 +42,21 @@ class Grid:
     @classmethod
     def covering(cls, box: Box, cell_m: float) -> "Grid":
         """The smallest grid that covers the box."""
-        west, south = (math.floor(v / cell_m + _NUDGE) for v in box[:2])
-        east, north = (math.ceil(v / cell_m - _NUDGE) for v in box[2:])
+        west, south = (math.floor(v / cell_m + NUDGE) for v in box[:2])
+        east, north = (math.ceil(v / cell_m - NUDGE) for v in box[2:])
         return cls(cell_m, west, south, max(1, east - west), max(1, north - south))
 
     @classmethod
     def within(cls, box: Box, cell_m: float) -> "Grid":
         """The cells whose centres the box holds, so that adjoining boxes share none."""
-        west, south, east, north = (math.ceil(v / cell_m - 0.5 - _NUDGE) for v in box)
+        west, south, east, north = (math.ceil(v / cell_m - 0.5 - NUDGE) for v in box)
         return cls(cell_m, west, south, east - west, north - south)
 
     @classmethod
     def around(cls, x: Floats, y: Floats, cell_m: float, margin_m: float = 0.0) -> "Grid":
         """The smallest grid that holds the points and a margin."""
-        west, south = (math.floor((v.min() - margin_m) / cell_m + _NUDGE) for v in (x, y))
-        east, north = (math.floor((v.max() + margin_m) / cell_m + _NUDGE) for v in (x, y))
+        west, south = (math.floor((v.min() - margin_m) / cell_m + NUDGE) for v in (x, y))
+        east, north = (math.floor((v.max() + margin_m) / cell_m + NUDGE) for v in (x, y))
         return cls(cell_m, west, south, east - west + 1, north - south + 1)
 
     @property
@@ -83,11 +85,15 @@ class Grid:
 
     def cells(self, x: Floats, y: Floats) -> tuple[Ints, Ints]:
         """Row and column of each point, which may lie outside the grid."""
-        row = self.south + self.rows - 1 - np.floor(y / self.cell_m + _NUDGE).astype(np.int64)
-        return row, np.floor(x / self.cell_m + _NUDGE).astype(np.int64) - self.west
+        row = self.south + self.rows - 1 - np.floor(y / self.cell_m + NUDGE).astype(np.int64)
+        return row, np.floor(x / self.cell_m + NUDGE).astype(np.int64) - self.west
 
     def index(self, x: Floats, y: Floats) -> Ints:
         """The flat cell index of each point, all of which must lie in the grid."""
+        if np.size(x) > _MANY_POINTS and x.shape == y.shape == (x.size,):
+            from forestdb.methods.binning import cell_index
+
+            return cell_index(self, x, y)
         row, column = self.cells(x, y)
         return row * self.columns + column
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from forestdb.methods.arrays import Floats, Ints
-from forestdb.methods.compiled import kernel
+from forestdb.methods.compiled import kernel, read_only
 from forestdb.methods.grid import Grid, Raster
 
 # A point's weight falls by this factor each time its distance doubles. Steeper, and a gap takes
@@ -73,8 +73,7 @@ def bilinear(raster: Raster, x: Floats, y: Floats) -> Floats:
     """The value at each point, from the known ones among the four nearest cell centres."""
     grid, found = raster.grid, np.empty(x.size)
     values = np.ascontiguousarray(raster.values, np.float64)
-    # Copies only what numba would otherwise compile a second version for.
-    x, y = (np.require(v, np.float64, ["C", "W"]) for v in (x, y))
+    x, y = read_only(x), read_only(y)
     _bilinear(values, x, y, float(grid.x[0]), float(grid.y[0]), 1 / grid.cell_m, found)
     return found
 

@@ -6,6 +6,7 @@ import numba
 import numpy as np
 
 from forestdb.methods.arrays import Floats, Ints
+from forestdb.methods.binning import by_cell
 from forestdb.methods.compiled import kernel
 from forestdb.methods.grid import Grid
 
@@ -32,14 +33,12 @@ def echo_ratio_percent(
     ranging noise would keep a steep roof just under 100 %.
     """
     grid = Grid.around(x, y, radius_m, margin_m=(WIDEST_PLANE + 1) * radius_m)
-    cell = grid.index(x, y)
-    order = np.argsort(cell, kind="stable")
-    starts = np.append(0, np.bincount(cell, minlength=grid.rows * grid.columns).cumsum())
+    order, starts = by_cell(grid.index(x, y), grid.rows * grid.columns)
     ratio = np.empty(x.size, np.float32)
     ratio[order] = _ratios(
-        x[order],
-        y[order],
-        z[order],
+        x.take(order),
+        y.take(order),
+        z.take(order),
         starts,
         grid.columns,
         float(radius_m),

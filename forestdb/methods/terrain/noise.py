@@ -3,7 +3,7 @@
 import numpy as np
 
 from forestdb.methods.arrays import Floats, Ints, Mask
-from forestdb.methods.compiled import kernel
+from forestdb.methods.compiled import kernel, read_only
 from forestdb.methods.grid import Grid
 
 _CELL_M = 5.0
@@ -16,9 +16,7 @@ def isolated_above(x: Floats, y: Floats, z: Floats, gap_m: float) -> Mask:
     """Echoes that, alone or with a few others, lie `gap_m` above all else within 5 to 10 m."""
     grid = Grid.around(x, y, _CELL_M, margin_m=_CELL_M)
     index = grid.index(x, y)
-    ceilings = _ceilings(
-        index, np.require(z, np.float64, ["C", "W"]), grid.rows, grid.columns, float(gap_m)
-    )
+    ceilings = _ceilings(index, read_only(z), grid.rows, grid.columns, float(gap_m))
     isolated: Mask = z > ceilings[index]
     return isolated
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from forestdb.methods.arrays import Floats, Ints, Mask
-from forestdb.methods.compiled import kernel
+from forestdb.methods.compiled import kernel, read_only
 from forestdb.methods.grid import Grid
 
 # Wild heights share the outermost layers, so that they cannot exhaust the memory.
@@ -20,7 +20,7 @@ class Voxels:
         highest = int(min(z.max() // size_m, middle + _MAX_LAYERS / 2))
         self._layers = highest - lowest + 3
         self._numbers = np.zeros(grid.rows * grid.columns * self._layers, np.int32)
-        x, y, z = (np.require(v, np.float64, ["C", "W"]) for v in (x, y, z))
+        x, y, z = map(read_only, (x, y, z))
         corner = grid.west, grid.south + grid.rows - 1, lowest
         keys = _keys(x, y, z, 1 / size_m, corner, grid.columns, self._layers, self._numbers)
         self._keys = np.flatnonzero(self._numbers)

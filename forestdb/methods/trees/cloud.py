@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from forestdb.methods.arrays import Floats, Ints, Mask
-from forestdb.methods.compiled import kernel
+from forestdb.methods.compiled import kernel, read_only
 from forestdb.methods.grid import Grid
 
 NO_TREE = -1
@@ -28,9 +28,8 @@ class Cloud:
     height_m: Floats
 
     def __post_init__(self) -> None:
-        # Kernels are compiled for one set of types.
         for name, dtype in ("x", "f8"), ("y", "f8"), ("z", "f8"), ("height_m", "f4"):
-            object.__setattr__(self, name, np.require(getattr(self, name), dtype, ["C", "W"]))
+            object.__setattr__(self, name, read_only(getattr(self, name), dtype))
 
     def __len__(self) -> int:
         return len(self.x)

@@ -6,7 +6,8 @@ import numpy as np
 import shapely
 
 from forestdb.methods.arrays import Array, Floats, Ints, Mask
-from forestdb.methods.compiled import kernel
+from forestdb.methods.binning import by_cell
+from forestdb.methods.compiled import kernel, read_only
 from forestdb.methods.grid import Grid
 
 
@@ -62,9 +63,8 @@ def points_in_crowns(crowns: Array, x: Floats, y: Floats) -> Members:
     )
 
     grid = Grid.around(x, y, 1.0)
-    cell = grid.index(x, y)
-    in_cell = np.bincount(cell, minlength=grid.rows * grid.columns)
-    first_point = np.concatenate([[0], np.cumsum(in_cell)])
+    order, first_point = by_cell(grid.index(x, y), grid.rows * grid.columns)
+    in_cell = np.diff(first_point)
     west, south, east, north = np.nan_to_num(shapely.bounds(crowns)).T
     (top, left), (bottom, right) = grid.cells(west, north), grid.cells(east, south)
     top, bottom = np.clip([top, bottom + 1], 0, grid.rows)
@@ -74,9 +74,9 @@ def points_in_crowns(crowns: Array, x: Floats, y: Floats) -> Members:
 
     point, count = np.empty(most.sum(), np.int64), np.zeros(len(crowns), np.int64)
     _collect(
-        np.array(x, np.float64),
-        np.array(y, np.float64),
-        _by_cell(cell, first_point.copy(), np.empty(len(x), np.int64)),
+        read_only(x),
+        read_only(y),
+        order,
         first_point,
         np.column_stack([top, bottom, left, right]),
         grid.columns,
@@ -88,14 +88,6 @@ def points_in_crowns(crowns: Array, x: Floats, y: Floats) -> Members:
         count,
     )
     return Members(np.repeat(np.arange(len(crowns)), count), point[: count.sum()], len(crowns))
-
-
-@kernel
-def _by_cell(cell: Ints, place: Ints, order: Ints) -> Ints:
-    for i in range(len(cell)):
-        order[place[cell[i]]] = i
-        place[cell[i]] += 1
-    return order
 
 
 @kernel

@@ -3,6 +3,7 @@
 import numpy as np
 
 from forestdb.methods.arrays import Floats, Ints
+from forestdb.methods.binning import by_cell
 from forestdb.methods.compiled import kernel
 from forestdb.methods.grid import Raster
 from forestdb.methods.trees.cloud import CELL_M, NO_TREE, Cloud, Segments, label_echoes
@@ -60,8 +61,8 @@ def grow_crowns(
     claim = np.flatnonzero(is_under)
     if claim.size:
         echo = np.flatnonzero(cloud.height_m >= min_height_m)
-        echo = echo[np.argsort(cloud.cell[echo], kind="stable")]
-        first = np.append(0, np.cumsum(np.bincount(cloud.cell[echo], minlength=model.size)))
+        order, first = by_cell(cloud.cell.take(echo), model.size)
+        echo = echo.take(order)
         share = np.ones(len(cloud), np.float32)
         columns = model.shape[1]
         _claim(cloud.x, cloud.y, cloud.z, echo, first, columns, claim, cell, tops, share, tree)

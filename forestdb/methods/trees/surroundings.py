@@ -4,12 +4,14 @@ This is most of the default method's time. The loops avoid branches, which echoe
 unpredictable, and index with unsigned numbers, which need no test for a negative.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from forestdb.methods.arrays import Floats, Ints
-from forestdb.methods.compiled import kernel
+from forestdb.methods.compiled import kernel, read_only
+from forestdb.methods.grid import NUDGE
 
 REACH_M = 5.0
 RINGS_M = np.array([0.0, 0.75, 1.5, 2.25, 3.25, REACH_M])
@@ -17,8 +19,10 @@ _BANDS_M = np.array([-10.0, -6.0, -3.5, -2.0, -1.0, 0.0, 2.0, 5.0])
 _RINGS, _BANDS, _SECTORS = RINGS_M.size - 1, _BANDS_M.size + 1, 8
 # Radius and depth of each cylinder under the apex, the largest last.
 _CYLINDERS_M = np.array([(1.2 + 0.8 * size, 1.5 * 2**size) for size in range(3)])
-# Flags of a neighbour. Of two echoes at one level, the later counts as the higher.
-_OFF_GROUND, _LATER = 1, 2
+# What lies out of reach is tallied in one ring more, which costs less than leaving it out.
+_WEDGES = (_RINGS + 1) * _SECTORS
+
+_Echoes = tuple[Floats, Floats, Floats, Floats]
 
 
 class Surroundings(NamedTuple):
@@ -45,72 +49,85 @@ def survey(points: Floats, cell: Ints, first: Ints, columns: int, apex: Ints) ->
         np.empty((apex.size, 4), np.float32),
         np.zeros((apex.size, _SECTORS), np.float32),
     )
-    _survey(points, cell, first, columns, apex, found)
+    x, y, z, height_m = map(read_only, points.T)
+    _survey((x, y, z, height_m), cell, first, columns, apex, found)
     return found
 
 
 @kernel
 def _survey(
-    points: Floats, cell: Ints, first: Ints, columns: int, apex: Ints, found: Surroundings
+    echoes: _Echoes, cell: Ints, first: Ints, columns: int, apex: Ints, found: Surroundings
 ) -> None:
     room = int(2 * REACH_M + 1) ** 2 * np.diff(first).max()
-    offsets, flags = np.empty((4, room)), np.empty(room, np.uint32)
-    places, lengths = np.empty((3, room), np.uint32), np.empty((6, room), np.float32)
+    offsets, members = np.empty((4, room)), np.empty(room, np.uint32)
+    places, lengths = np.empty((2, room), np.uint32), np.empty((6, room), np.float32)
+    tallies = np.empty((3, 2 * _WEDGES), np.int32)
     for a, i in enumerate(apex):
-        count = _gather(points, first, cell[i], columns, i, offsets, flags)
-        _place(count, offsets, flags, places)
-        _measure(count, offsets, flags, lengths)
-        _tally(count, offsets, places, lengths, found.counts[a], found.surface[a], found.extent[a])
-        _sum_cylinders(count, offsets, places[2], found.sums[a])
+        count, own = _gather(echoes, first, cell[i], columns, i, REACH_M, offsets)
+        _place(count, offsets, places, lengths)
+        _measure(count, own, offsets, lengths)
+        _tally(count, places, lengths.view(np.int32), tallies)
+        _read(tallies, found.counts[a], found.surface[a], found.extent[a])
         for measure in range(4):
             found.nearest[a, measure] = np.sqrt(_least(lengths[2 + measure, :count], REACH_M**2))
+        count, own = _gather(echoes, first, cell[i], columns, i, _CYLINDERS_M[-1, 0], offsets)
+        _sum_cylinders(count, own, offsets, members, found.sums[a])
 
 
 @kernel
 def _gather(
-    points: Floats, first: Ints, cell: int, columns: int, own: int, offsets: Floats, flags: Ints
-) -> int:
-    """Note each neighbour's way east, north and up. Returns their number."""
-    x, y, z = points[own, 0], points[own, 1], points[own, 2]
-    reach, i, count = int(REACH_M), np.uint64(own), np.uint64(0)
+    echoes: _Echoes, first: Ints, cell: int, columns: int, i: int, reach_m: float, offsets: Floats
+) -> tuple[int, int]:
+    """Of the echoes in the cells within reach: the way east, north and up, and the height.
+
+    Returns their number, and the place among them of the apex, which is moved out of reach.
+    """
+    x, y, z, height = echoes
+    east, north = x[i] - np.floor(x[i] + NUDGE), y[i] - np.floor(y[i] + NUDGE)
+    reach, count, own = math.ceil(reach_m), 0, 0
     for row in range(-reach, reach + 1):
-        middle = cell + row * columns
-        for j in range(np.uint64(first[middle - reach]), np.uint64(first[middle + reach + 1])):
-            east, north = points[j, 0] - x, points[j, 1] - y
-            offsets[0, count], offsets[1, count], offsets[2, count] = east, north, points[j, 2] - z
-            flags[count] = _OFF_GROUND * (points[j, 3] > 1) + _LATER * (j > i)
-            count += np.uint64((east * east + north * north < REACH_M**2) & (j != i))
-    return int(count)
+        away = max(abs(north + row - 0.5) - 0.501, 0.0)
+        if away >= reach_m:
+            continue
+        half, middle = math.sqrt(reach_m**2 - away**2) + 0.001, cell + row * columns
+        start = first[middle + max(math.floor(east - half), -reach)]
+        end = first[middle + min(math.floor(east + half), reach) + 1]
+        if row == 0:
+            own = count + i - start
+        for k, values in enumerate((x, y, z, height)):
+            origin, source, target = values[i] * (k < 3), values[start:end], offsets[k, count:]
+            for j in range(len(source)):
+                target[j] = source[j] - origin
+        count += end - start
+    offsets[0, own] = 2 * REACH_M
+    return count, own
 
 
 @kernel
-def _place(count: int, offsets: Floats, flags: Ints, places: Ints) -> None:
-    """Add each neighbour's distance, and note its band, its sector, and if it is in a cylinder."""
+def _place(count: int, offsets: Floats, places: Ints, lengths: Floats) -> None:
+    """Note each neighbour's band and wedge, its distance, and its way up."""
     for j in range(count):
         east, north, up = offsets[0, j], offsets[1, j], offsets[2, j]
-        apart = offsets[3, j] = np.sqrt(east * east + north * north)
-        ring = band = 0
+        squared = east * east + north * north
+        apart = np.sqrt(squared)
+        ring, band = int(squared >= REACH_M**2), 0
         for border in range(1, _RINGS):
             ring += apart >= RINGS_M[border]
         for border in range(_BANDS - 1):
             band += up >= _BANDS_M[border]
         # Ground counts as the lowest band, however small the tree.
-        places[0, j] = ring * _BANDS + band * (flags[j] & _OFF_GROUND)
-        places[1, j] = ring * _SECTORS + 4 * (east > 0) + 2 * (north > 0) + (abs(east) > abs(north))
-        is_under = (up < 0) | ((up == 0) & (flags[j] < _LATER))
-        is_inside = (apart < _CYLINDERS_M[-1, 0]) & (up > -_CYLINDERS_M[-1, 1])
-        places[2, j] = flags[j] & _OFF_GROUND & is_under & is_inside
+        places[0, j] = ring * _BANDS + (band if offsets[3, j] > 1 else 0)
+        sector = 4 * (east > 0) + 2 * (north > 0) + (abs(east) > abs(north))
+        places[1, j] = ring * _SECTORS + sector + (0 if up < 1 + 0.5 * apart else _WEDGES)
+        lengths[0, j], lengths[1, j] = apart, up
 
 
 @kernel
-def _measure(count: int, offsets: Floats, flags: Ints, lengths: Floats) -> None:
-    """Note what each neighbour offers to the two surfaces, and to the four squared distances."""
+def _measure(count: int, own: int, offsets: Floats, lengths: Floats) -> None:
+    """The four squared distances. Of two echoes at one level, the later counts as the higher."""
     for j in range(count):
         squared, up = offsets[0, j] ** 2 + offsets[1, j] ** 2, offsets[2, j]
-        is_higher = (up > 0) | ((up == 0) & (flags[j] >= _LATER))
-        to_higher = squared if is_higher else np.inf
-        lengths[0, j] = up
-        lengths[1, j] = up if up < 1 + 0.5 * offsets[3, j] else -np.inf
+        to_higher = squared if (up > 0) | ((up == 0) & (j > own)) else np.inf
         lengths[2, j] = to_higher
         lengths[3, j] = to_higher + 0.16 * up * up
         lengths[4, j] = to_higher + up * up
@@ -118,33 +135,53 @@ def _measure(count: int, offsets: Floats, flags: Ints, lengths: Floats) -> None:
 
 
 @kernel
-def _tally(
-    count: int,
-    offsets: Floats,
-    places: Ints,
-    lengths: Floats,
-    counts: Floats,
-    surface: Floats,
-    extent: Floats,
-) -> None:
-    counts, whole, own = counts.ravel(), surface[0].ravel(), surface[1].ravel()
+def _tally(count: int, places: Ints, bits: Ints, tallies: Ints) -> None:
+    """Counts, and by wedge the bits of the greatest distance and way up: integers are quicker."""
     for j in range(count):
-        counts[places[0, j]] += np.float32(1)
+        bits[1, j] = _sortable(bits[1, j])
+    tallies[:2], tallies[2] = 0, _sortable(np.float32(-np.inf).view(np.int32))
+    counts, farthest, highest = tallies[0], tallies[1], tallies[2]
+    for j in range(count):
+        counts[places[0, j]] += 1
         wedge = places[1, j]
-        whole[wedge] = max(whole[wedge], lengths[0, j])
-        own[wedge] = max(own[wedge], lengths[1, j])
-        sector = wedge % np.uint32(_SECTORS)
-        extent[sector] = max(extent[sector], np.float32(offsets[3, j]))
+        farthest[wedge] = max(farthest[wedge], bits[0, j])
+        highest[wedge] = max(highest[wedge], bits[1, j])
 
 
 @kernel
-def _sum_cylinders(count: int, offsets: Floats, members: Ints, sums: Floats) -> None:
-    """`members` comes as a 1 for each neighbour in the largest cylinder, and is used up."""
+def _sortable(bits: np.int32) -> np.int32:
+    """The bits of a float, changed so that negative ones sort too; and back again."""
+    return np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF))
+
+
+@kernel
+def _read(tallies: Ints, counts: Floats, surface: Floats, extent: Floats) -> None:
+    """The second half of the wedges holds the crowns overhead."""
+    for ring in range(_RINGS):
+        for band in range(_BANDS):
+            counts[ring, band] = tallies[0, ring * _BANDS + band]
+        for sector in range(_SECTORS):
+            own, over = ring * _SECTORS + sector, ring * _SECTORS + sector + _WEDGES
+            farthest = np.int32(max(tallies[1, own], tallies[1, over])).view(np.float32)
+            extent[sector] = max(extent[sector], farthest)
+            for k, bits in enumerate((max(tallies[2, own], tallies[2, over]), tallies[2, own])):
+                surface[k, ring, sector] = np.int32(_sortable(bits)).view(np.float32)
+
+
+@kernel
+def _sum_cylinders(count: int, own: int, offsets: Floats, members: Ints, sums: Floats) -> None:
+    for j in range(count):
+        up = offsets[2, j]
+        is_under = ((up < 0) | ((up == 0) & (j < own))) & (up > -_CYLINDERS_M[-1, 1])
+        is_near = offsets[0, j] ** 2 + offsets[1, j] ** 2 < (_CYLINDERS_M[-1, 0] + 0.001) ** 2
+        members[j] = is_under & is_near & (offsets[3, j] > 1)
     kept = np.uint64(0)
     for j in range(count):
         is_member = members[j]
         members[kept] = j
         kept += is_member
+    for j in members[:kept]:
+        offsets[3, j] = np.sqrt(offsets[0, j] ** 2 + offsets[1, j] ** 2)
     for size in range(len(_CYLINDERS_M)):
         echoes = east = north = squared = depth = 0.0
         for j in members[:kept]:
