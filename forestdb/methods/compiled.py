@@ -25,10 +25,19 @@ def kernel(function: F) -> F:
     others load it. The cache notices changes to the kernel's own file only: a kernel should call
     no kernel of another module.
     """
+    return _compiled(function, _OPTIONS)
+
+
+def summing_kernel(function: F) -> F:
+    """A `kernel` that may add floats in any order, and so several at a time."""
+    return _compiled(function, _OPTIONS | {"fastmath": {"reassoc"}})
+
+
+def _compiled(function: F, options: dict[str, Any]) -> F:
     try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # numba found no folder that it may write to
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        return cast(F, numba.njit(**options)(function))
     if not hasattr(dispatcher, "compile"):  # NUMBA_DISABLE_JIT
         return function
     compile_now = dispatcher.compile

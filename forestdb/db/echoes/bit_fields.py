@@ -7,7 +7,7 @@ from forestdb.methods.compiled import kernel
 
 
 def unpack_bits(words: Array, count: int) -> Array:
-    """`words`: the number of bits that vary, the bits that do not, then the former, highest first."""
+    """`words`: how many bits vary, the bits that do not, then the former, highest first."""
     width, values = int(words[0]), np.full(count, words[1], np.uint64)
     stream = words[2:].astype(words.dtype.newbyteorder(">")).tobytes()
     # Padded, since the kernel reads two words at a time and checks no bounds.

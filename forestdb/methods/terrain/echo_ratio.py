@@ -2,12 +2,11 @@
 
 import math
 
-import numba
 import numpy as np
 
 from forestdb.methods.arrays import Floats, Ints
 from forestdb.methods.binning import by_cell
-from forestdb.methods.compiled import kernel
+from forestdb.methods.compiled import kernel, summing_kernel
 from forestdb.methods.grid import Grid
 
 # Fewer echoes than this would form a plane by chance.
@@ -93,8 +92,7 @@ def _ratios(
     return ratios
 
 
-# Free to add in any order, and so several points at a time. It is cached with its caller.
-@numba.njit(fastmath={"reassoc"}, error_model="numpy")  # type: ignore[untyped-decorator]
+@summing_kernel
 def _plane(
     x: Floats, y: Floats, z: Floats, count: int, limit_m2: float
 ) -> tuple[float, float, float]:

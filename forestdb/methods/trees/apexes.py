@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from forestdb.methods.arrays import Floats, Ints, Mask
+from forestdb.methods.binning import by_cell
 from forestdb.methods.compiled import kernel
-from forestdb.methods.grid import Grid
+from forestdb.methods.grid import Box, Grid
 from forestdb.methods.trees.canopy import over_3_by_3
 from forestdb.methods.trees.cloud import Cloud
 from forestdb.methods.trees.scales import SCALES_M, canopy_scales
@@ -17,7 +18,7 @@ from forestdb.methods.trees.surroundings import REACH_M, RINGS_M, survey
 _DOME_RADII_M, _DOME_DEPTHS_M, _DOME_SLENDERNESS = (0.65, 1.0), (1.0, 4.0), 3.0
 _DEEPEST_M = 12.0
 _MAX_ECHOES_M2 = 30
-_BATCH = 10_000
+_BATCH = 2000
 # As `_describe` orders them. Rings count outwards, bands upwards, and cylinders by size.
 _CLOUD_INPUTS = (
     *(f"echoes_ring{ring}_band{band}" for ring in range(5) for band in range(9)),
@@ -65,22 +66,31 @@ class Apexes(NamedTuple):
         return -np.sinh(self.input(f"above_canopy_{SCALES_M[1]}"))
 
 
-def find_apexes(cloud: Cloud, min_height_m: float) -> Apexes:
-    """The echoes with free space above them. Only coordinates are used, which every scan has."""
-    echo = np.flatnonzero(_thinned(cloud))
-    grid = Grid.around(cloud.x, cloud.y, 1.0, REACH_M + 1)
-    cell = grid.index(cloud.x[echo], cloud.y[echo])
-    order = np.argsort(cell, kind="stable")
-    echo, cell = echo[order], cell[order]
-    first = np.append(0, np.cumsum(np.bincount(cell, minlength=grid.rows * grid.columns)))
-    points = np.column_stack([v[echo] for v in (cloud.x, cloud.y, cloud.z, cloud.height_m)])
-    free = points[:, 3] >= min_height_m
+def find_apexes(cloud: Cloud, min_height_m: float, wanted: Box | None = None) -> Apexes:
+    """The echoes with free space above them, all or those in the `wanted` box.
+
+    Only coordinates are used, which every scan has.
+    """
+    used = _thinned(cloud)
+    if wanted:
+        used &= wanted.grown(REACH_M + 1).holds(cloud.x, cloud.y)
+    grid, echo = Grid.covering(cloud.grid.box, 1.0), np.flatnonzero(used)
+    cell = grid.index(cloud.x, cloud.y).take(echo)
+    order, first = by_cell(cell, grid.rows * grid.columns)
+    echo, cell = echo.take(order), cell.take(order)
+    columns = np.empty((4, echo.size))
+    for row, values in enumerate((cloud.x, cloud.y, cloud.z, cloud.height_m)):
+        columns[row] = values.take(echo)
+    x, y, z, height_m = columns
+    free = height_m >= min_height_m
+    if wanted:
+        free &= wanted.holds(x, y)
     canopy = np.full(first.size - 1, -np.inf)
-    np.maximum.at(canopy, cell, points[:, 2])
-    depth_m = over_3_by_3(np.maximum, canopy.reshape(grid.shape)).ravel()[cell] - points[:, 2]
+    np.maximum.at(canopy, cell, z)
+    depth_m = over_3_by_3(np.maximum, canopy.reshape(grid.shape)).take(cell) - z
     radius_m = np.interp(depth_m, _DOME_DEPTHS_M, _DOME_RADII_M)
-    _drop_covered(points, cell, first, grid.columns, radius_m, free)
-    apex = np.flatnonzero(free)
+    _drop_covered(columns, cell, first, grid.columns, radius_m, free)
+    apex, points = np.flatnonzero(free), columns.T
     batches = np.array_split(apex, 1 + apex.size // _BATCH)
     described = [_describe(points, cell, first, grid.columns, batch) for batch in batches]
     shape, *measures = map(np.concatenate, zip(*described, strict=True))
@@ -92,18 +102,23 @@ def find_apexes(cloud: Cloud, min_height_m: float) -> Apexes:
 
 def _thinned(cloud: Cloud) -> Mask:
     """Leave out echoes, by a hash of their position, where they are denser than was learnt from."""
-    cell = Grid.around(cloud.x, cloud.y, 2.0).index(cloud.x, cloud.y)
-    share = 4 * _MAX_ECHOES_M2 / np.bincount(cell)[cell]
-    dense = np.flatnonzero(share < 1)
-    mixed = np.zeros(dense.size, np.uint64)
-    for coordinate in cloud.x, cloud.y, cloud.z:
-        mixed += np.rint(coordinate[dense] * 1000).astype(np.int64).view(np.uint64)
-        mixed *= np.uint64(0x9E3779B97F4A7C15)
-        mixed ^= mixed >> np.uint64(29)
-    kept = np.ones(len(cloud), bool)
-    kept[dense] = mixed / 2.0**64 < share[dense]
+    grid = Grid.covering(cloud.grid.box, 2.0)
+    cell, kept = grid.index(cloud.x, cloud.y), np.ones(len(cloud), bool)
+    _keep_by_hash(cloud.x, cloud.y, cloud.z, cell, np.bincount(cell), kept)
     kept[cloud.highest[cloud.highest >= 0]] = True
     return kept
+
+
+@kernel
+def _keep_by_hash(x: Floats, y: Floats, z: Floats, cell: Ints, count: Ints, kept: Mask) -> None:
+    for i in range(len(cell)):
+        if count[cell[i]] > 4 * _MAX_ECHOES_M2:
+            mixed = np.uint64(0)
+            for coordinate in x[i], y[i], z[i]:
+                mixed += np.uint64(np.int64(np.rint(coordinate * 1000)))
+                mixed *= np.uint64(0x9E3779B97F4A7C15)
+                mixed ^= mixed >> np.uint64(29)
+            kept[i] = mixed / 2.0**64 < 4 * _MAX_ECHOES_M2 / count[cell[i]]
 
 
 def _describe(
@@ -119,7 +134,8 @@ def _describe(
     filling = np.sqrt(counts / ((area_m2 + 0.3) * density[:, None])[:, :, None])
     floor_m = -np.minimum(height_m, _DEEPEST_M).astype(np.float32)[:, None, None, None]
     sectors = np.sort(np.arcsinh(np.clip(surface, floor_m, _DEEPEST_M)), axis=3)
-    profile = np.add.reduceat(sectors, [0, 3, 5, 7], axis=3) / [3, 2, 2, 1]
+    a, b, c, d, e, f, g, h = np.moveaxis(sectors, 3, 0)
+    profile = np.stack([(a + (b + c)) / 3, (d + e) / 2, (f + g) / 2, h], axis=3)
     dominance = height_m / (height_m + np.maximum(surface[:, 0].max(axis=(1, 2)), 0))
     # In each sector, the lowest ring on the way to a higher one.
     outer = surface[:, 0, 1:]
@@ -152,17 +168,17 @@ def _describe(
 
 @kernel
 def _drop_covered(
-    points: Floats, cell: Ints, first: Ints, columns: int, radius: Floats, free: Mask
+    echoes: Floats, cell: Ints, first: Ints, columns: int, radius: Floats, free: Mask
 ) -> None:
+    """`echoes` has a row each for x, y and z. A whole row of cells is tried, without a branch."""
+    x, y, z = echoes[0], echoes[1], echoes[2]
     for i in range(len(cell)):
         for row in (0, -1, 1):
             if not free[i]:
                 break
-            middle = cell[i] + row * columns
-            for j in range(first[middle - 1], first[middle + 2]):
-                up = points[j, 2] - points[i, 2]
-                if up > 0 or (up == 0 and j > i):
-                    apart = (points[j, 0] - points[i, 0]) ** 2 + (points[j, 1] - points[i, 1]) ** 2
-                    if apart + (up / _DOME_SLENDERNESS) ** 2 < radius[i] ** 2:
-                        free[i] = False
-                        break
+            middle, covers = cell[i] + row * columns, 0
+            for j in range(np.uint64(first[middle - 1]), np.uint64(first[middle + 2])):
+                up, apart = z[j] - z[i], (x[j] - x[i]) ** 2 + (y[j] - y[i]) ** 2
+                is_higher = (up > 0) | ((up == 0) & (j > np.uint64(i)))
+                covers += is_higher & (apart + (up / _DOME_SLENDERNESS) ** 2 < radius[i] ** 2)
+            free[i] = covers == 0

@@ -3,6 +3,7 @@
 Narrow crowns give peaks at the fine scales only; the boughs of a broad one merge at a coarse scale.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -102,13 +103,20 @@ class _Stand:
         row = (np.arange(grid.rows) - grid.south - grid.rows) // _TILE_CELLS
         column = (np.arange(grid.columns) + grid.west) // _TILE_CELLS
         self._tile = row - row[0], column - column[0]
-        self._starts = [np.unique(tile, return_index=True)[1] for tile in self._tile]
+        # The cells that fill up the first and the last tile.
+        before = (-grid.south - grid.rows) % _TILE_CELLS, grid.west % _TILE_CELLS
+        self._padding = [
+            (n, -(n + size) % _TILE_CELLS) for n, size in zip(before, grid.shape, strict=True)
+        ]
         rows, columns = np.divmod(cloud.cell[echo], grid.columns)
         self._at = self._tile[0][rows], self._tile[1][columns]
 
     def _by_tile(self, combine: np.ufunc, values: Array) -> Floats:
-        values = combine.reduceat(values, self._starts[0], axis=0, dtype=np.float32)
-        return combine.reduceat(values, self._starts[1], axis=1)
+        padded = np.pad(values.astype(np.float32, copy=False), self._padding)
+        for _ in range(2):
+            first, *others = (padded[k::_TILE_CELLS] for k in range(_TILE_CELLS))
+            padded = combine(first, reduce(combine, others)).T
+        return padded
 
     def total(self, values: Array) -> Floats:
         sums = self._by_tile(np.add, values)

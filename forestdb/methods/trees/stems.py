@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from forestdb.methods.arrays import Floats, Ints, Mask
 from forestdb.methods.compiled import kernel
+from forestdb.methods.grid import Box
 from forestdb.methods.trees.cloud import Cloud, Segments
 from forestdb.methods.trees.measures import crown_base
 
@@ -47,14 +48,18 @@ def find_stems(
     tolerance_m: float,
     min_echoes: int,
     min_length_m: float,
+    wanted: Box | None = None,
 ) -> Stems:
     """Cluster each segment's echoes under its crown base, and fit lines to them by RANSAC.
 
     Departures: a cluster may give several lines, since undergrowth chains stems together. Only
     echoes in different metres of height count towards `min_echoes`, and a line must hold more
-    echoes than the foliage around it. The random numbers start anew for each cluster.
+    echoes than the foliage around it. The random numbers start anew for each cluster. Segments
+    whose tops lie outside a `wanted` box get no stems.
     """
     base_m = np.append(crown_base(cloud, segments, crown_base_percent), 0)
+    if wanted:
+        base_m[:-1] *= wanted.holds(cloud.x[segments.top], cloud.y[segments.top])
     segment = segments.tree
     echo = np.flatnonzero((cloud.height_m > _FLOOR_M) & (cloud.height_m < base_m[segment]))
     cluster = _clusters(cloud.x[echo], cloud.y[echo], segment[echo], cluster_distance_m)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forestdb.methods.arrays import Floats, Ints
-from forestdb.methods.compiled import kernel, read_only
+from forestdb.methods.compiled import kernel, read_only, summing_kernel
 from forestdb.methods.grid import NUDGE
 
 REACH_M = 5.0
@@ -59,7 +59,7 @@ def _survey(
     echoes: _Echoes, cell: Ints, first: Ints, columns: int, apex: Ints, found: Surroundings
 ) -> None:
     room = int(2 * REACH_M + 1) ** 2 * np.diff(first).max()
-    offsets, members = np.empty((4, room)), np.empty(room, np.uint32)
+    offsets = np.empty((4, room))
     places, lengths = np.empty((2, room), np.uint32), np.empty((6, room), np.float32)
     tallies = np.empty((3, 2 * _WEDGES), np.int32)
     for a, i in enumerate(apex):
@@ -71,7 +71,10 @@ def _survey(
         for measure in range(4):
             found.nearest[a, measure] = np.sqrt(_least(lengths[2 + measure, :count], REACH_M**2))
         count, own = _gather(echoes, first, cell[i], columns, i, _CYLINDERS_M[-1, 0], offsets)
-        _sum_cylinders(count, own, offsets, members, found.sums[a])
+        _keep_under(count, own, offsets)
+        for size in range(len(_CYLINDERS_M)):
+            radius_m, depth_m = _CYLINDERS_M[size]
+            found.sums[a, size] = _sum_cylinder(count, offsets, radius_m, depth_m)
 
 
 @kernel
@@ -169,30 +172,28 @@ def _read(tallies: Ints, counts: Floats, surface: Floats, extent: Floats) -> Non
 
 
 @kernel
-def _sum_cylinders(count: int, own: int, offsets: Floats, members: Ints, sums: Floats) -> None:
+def _keep_under(count: int, own: int, offsets: Floats) -> None:
+    """Replace each height by the distance, or by infinity unless it is foliage under the apex."""
     for j in range(count):
-        up = offsets[2, j]
-        is_under = ((up < 0) | ((up == 0) & (j < own))) & (up > -_CYLINDERS_M[-1, 1])
-        is_near = offsets[0, j] ** 2 + offsets[1, j] ** 2 < (_CYLINDERS_M[-1, 0] + 0.001) ** 2
-        members[j] = is_under & is_near & (offsets[3, j] > 1)
-    kept = np.uint64(0)
+        up, apart = offsets[2, j], np.sqrt(offsets[0, j] ** 2 + offsets[1, j] ** 2)
+        is_under = ((up < 0) | ((up == 0) & (j < own))) & (offsets[3, j] > 1)
+        offsets[3, j] = apart if is_under else np.inf
+
+
+@summing_kernel
+def _sum_cylinder(
+    count: int, offsets: Floats, radius_m: float, depth_m: float
+) -> tuple[float, float, float, float, float]:
+    echoes = east = north = squared = depth = 0.0
     for j in range(count):
-        is_member = members[j]
-        members[kept] = j
-        kept += is_member
-    for j in members[:kept]:
-        offsets[3, j] = np.sqrt(offsets[0, j] ** 2 + offsets[1, j] ** 2)
-    for size in range(len(_CYLINDERS_M)):
-        echoes = east = north = squared = depth = 0.0
-        for j in members[:kept]:
-            apart, up = offsets[3, j], offsets[2, j]
-            inside = 1.0 * ((apart < _CYLINDERS_M[size, 0]) & (up > -_CYLINDERS_M[size, 1]))
-            echoes += inside
-            east += inside * offsets[0, j]
-            north += inside * offsets[1, j]
-            squared += inside * apart * apart
-            depth -= inside * up
-        sums[size] = echoes, east, north, squared, depth
+        x, y, up, apart = offsets[0, j], offsets[1, j], offsets[2, j], offsets[3, j]
+        inside = (apart < radius_m) & (up > -depth_m)
+        echoes += 1.0 if inside else 0.0
+        east += x if inside else 0.0
+        north += y if inside else 0.0
+        squared += apart * apart if inside else 0.0
+        depth += -up if inside else 0.0
+    return echoes, east, north, squared, depth
 
 
 @kernel

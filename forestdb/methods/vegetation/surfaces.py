@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from forestdb.methods.arrays import Floats, Ints, Mask
+from forestdb.methods.compiled import kernel, read_only
 from forestdb.methods.grid import Grid
 from forestdb.methods.vegetation import facets, neighbourhoods
 from forestdb.methods.vegetation.morphology import window_count
@@ -62,11 +63,13 @@ def measure_surfaces(echoes: Echoes, *, pierced_m: float, wire_radius_m: float) 
     grid = Grid.around(echoes.x, echoes.y, 1.0, neighbourhoods.WIRE_REACH_M + 1)
     size, cell = grid.rows * grid.columns, grid.index(echoes.x, echoes.y)
     raised = echoes.height_m >= RAISED_M
+    echo = np.flatnonzero(raised)
+    raised_cell = cell.take(echo)
     echo_count = np.bincount(cell, minlength=size)
-    raised_count = np.bincount(cell[raised], minlength=size)
+    raised_count = np.bincount(raised_cell, minlength=size)
     starts, tops = np.append(0, np.cumsum(raised_count)), np.full(size, -1)
-    x, y, z = (axis[raised].astype(np.float64, copy=False) for axis in echoes[:3])
-    xyz = neighbourhoods.sort_by_cell(cell[raised], x, y, z, starts, tops)
+    x, y, z = (axis.take(echo).astype(np.float64, copy=False) for axis in echoes[:3])
+    xyz = neighbourhoods.sort_by_cell(raised_cell, x, y, z, starts, tops)
     cells = np.flatnonzero(raised_count)
     top_z = np.full(size, np.nan)
     top_z[cells] = xyz[tops[cells], 2]
@@ -78,22 +81,23 @@ def measure_surfaces(echoes: Echoes, *, pierced_m: float, wire_radius_m: float) 
         radius_m[short] = radius
         short = short[(sums[short, 0] < _ENOUGH_CELLS) | (sums[short, 1] < _ENOUGH_ECHOES)]
     n = sums[:, 1]
-    mean = sums[:, 2:5] / n[:, None]
-    scatter = sums[:, [5, 6, 7, 6, 8, 9, 7, 9, 10]].reshape(-1, 3, 3) / n[:, None, None]
-    scatter -= mean[:, :, None] * mean[:, None, :]
-    off_plane = np.linalg.eigvalsh(scatter)[:, 0] * n / np.maximum(n - 3, 1)
+    sx, sy, sz, xx, xy, xz, yy, yz, zz = sums.T[2:] / n
+    xx, xy, xz = xx - sx * sx, xy - sx * sy, xz - sx * sz
+    yy, yz, zz = yy - sy * sy, yz - sy * sz, zz - sz * sz
+    off_plane = _least_eigenvalue(xx, xy, xz, yy, yz, zz) * n / np.maximum(n - 3, 1)
     ground_variance = _ground_variance(echoes, cell, grid)[cells]
-    across_m, along_m = np.sqrt(np.linalg.eigvalsh(scatter[:, :2, :2]).clip(0)).T
+    middle, half = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+    across_m, along_m = np.sqrt(np.maximum([middle - half, middle + half], 0))
 
     closed_z = np.where(echo_count > 0, np.nan_to_num(top_z, nan=-np.inf), np.inf)
     closed_z = ndimage.minimum_filter(closed_z.reshape(grid.shape), 3).ravel()
-    pierced = np.bincount(cell[echoes.z < closed_z[cell] - pierced_m], minlength=size)
-    split = np.bincount(cell[raised & ~echoes.is_last], minlength=size)
+    pierced, split, close_under = counts = np.zeros((3, size), np.int64)
+    goes_on = raised & ~echoes.is_last
+    _count_signs(cell, read_only(echoes.z), goes_on, closed_z - pierced_m, top_z, counts)
 
     # The search for wires is slow, so it is kept to tops that hang free, or that stop few pulses
     # and have open land near them.
-    depth_m = top_z[cell] - echoes.z
-    hangs_free = np.bincount(cell[(depth_m > 0.5) & (depth_m < 3)], minlength=size) == 0
+    hangs_free = close_under == 0
     is_open = window_count(raised_count.reshape(grid.shape) > 0, 5).ravel() < 20
     airy = (hangs_free | (is_open & (raised_count < 0.6 * echo_count)))[cells]
     tube_m = wire_radius_m + np.sqrt(ground_variance[airy])
@@ -117,6 +121,31 @@ def measure_surfaces(echoes: Echoes, *, pierced_m: float, wire_radius_m: float) 
         is_pierced=pierced[cells] > 0,
         on_wire=on_wire,
     )
+
+
+@kernel
+def _count_signs(
+    cell: Ints, z: Floats, goes_on: Mask, pierced_z: Floats, top_z: Floats, counts: Ints
+) -> None:
+    """For each cell: echoes under a closed surface, of split pulses, and close under the top."""
+    for i in range(len(cell)):
+        k = np.uint64(cell[i])
+        counts[0, k] += z[i] < pierced_z[k]
+        counts[1, k] += goes_on[i]
+        counts[2, k] += (top_z[k] - z[i] > 0.5) & (top_z[k] - z[i] < 3)
+
+
+def _least_eigenvalue(
+    xx: Floats, xy: Floats, xz: Floats, yy: Floats, yz: Floats, zz: Floats
+) -> Floats:
+    """By the cosine rule for cubics (Smith 1961), which is ten times as fast as LAPACK here."""
+    mean = (xx + yy + zz) / 3
+    xx, yy, zz = xx - mean, yy - mean, zz - mean
+    spread = np.sqrt((xx * xx + yy * yy + zz * zz + 2 * (xy * xy + xz * xz + yz * yz)) / 6)
+    determinant = xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
+    cosine = np.clip(determinant / np.maximum(2 * spread * spread * spread, 1e-300), -1, 1)
+    least: Floats = mean + 2 * spread * np.cos((np.arccos(cosine) + 2 * np.pi) / 3)
+    return least
 
 
 def _ground_variance(echoes: Echoes, cell: Ints, grid: Grid) -> Floats:

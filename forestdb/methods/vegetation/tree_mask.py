@@ -97,9 +97,8 @@ def _evidence(s: Surfaces, is_line: Mask, limits: MaskLimits) -> Floats:
     odds = np.where(is_line, _LINE, odds + w.sheet * sheet + w.opaque * stopped + w.facet * facet)
 
     weight = np.where(s.is_inner, 1, _RIM_WEIGHT)
-    sums = [_image(s, odds * weight).ravel(), _image(s, weight).ravel()]
-    for _ in range(_ROUNDS):
-        sums = [spread(v, s.top_z, s.grid.columns, s.cells, limits.step_m) for v in sums]
+    sums = np.array([_image(s, odds * weight).ravel(), _image(s, weight).ravel()])
+    sums = spread(sums, s.top_z, s.grid.columns, s.cells, limits.step_m, _ROUNDS)
     return _image(s, sums[0][s.cells] / sums[1][s.cells] - limits.min_evidence)
 
 

@@ -137,7 +137,7 @@ class Trees(BlockStep[TreeSettings]):
             case "apexes":
                 mask = block.raster("tree_mask", dtype="uint8")
                 correction = self._fit.correction if self._fit else None
-                return tree_methods.by_apexes(cloud, settings, mask, correction=correction)
+                return tree_methods.by_apexes(cloud, settings, mask, None, correction, block.box)
             case "watershed":
                 return tree_methods.by_watershed(cloud, settings)
             case "edges":

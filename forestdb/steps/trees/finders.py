@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from forestdb.methods.trees.confidence import Model
     from forestdb.methods.trees.stems import Stems
 
+# How far from a top another apex can decide whether it is one.
+_RIVALS_M = 12.0
+
 
 class TreeSettings(Settings):
     method: Literal["apexes", "watershed", "edges", "stems", "ncut"] = Field(
@@ -181,10 +184,12 @@ def by_apexes(
     tree_mask: Raster | None = None,
     model: Model | None = None,
     correction: Correction | None = None,
+    wanted: Box | None = None,
 ) -> Segments:
     """Rate every apex of the cloud, keep the likely ones, grow their crowns and seek their stems.
 
-    No top is taken where `tree_mask` is 0. A `correction` comes from `fit trees`.
+    No top is taken where `tree_mask` is 0. A `correction` comes from `fit trees`. With a
+    `wanted` box, only the trees that stand in it or reach into it are sure to be whole.
     """
     from forestdb.methods.trees.adaptation import corrected
     from forestdb.methods.trees.apexes import find_apexes
@@ -195,7 +200,9 @@ def by_apexes(
     from forestdb.methods.trees.stems import with_stems
     from forestdb.methods.trees.tops import choose_tops
 
-    apexes = find_apexes(cloud, settings.min_height_m)
+    # A crown's cells are contested by tops up to two radii away.
+    contested = wanted and wanted.grown(2 * settings.max_crown_radius_m + _RIVALS_M)
+    apexes = find_apexes(cloud, settings.min_height_m, contested)
     model = model or fitted_model()
     confidence = model.confidence(apexes)
     if correction:
@@ -224,7 +231,8 @@ def by_apexes(
         crown_radius_m=model.crown_radius_m(apexes, chosen),
     )
     found = replace(found, confidence=confidence[chosen])
-    return with_stems(cloud, found, _stems(cloud, found, settings), settings.stem_offset_m)
+    stems = _stems(cloud, found, settings, wanted)
+    return with_stems(cloud, found, stems, settings.stem_offset_m)
 
 
 def describe(
@@ -242,7 +250,9 @@ def describe(
     )
 
 
-def _stems(cloud: Cloud, segments: Segments, settings: TreeSettings) -> Stems:
+def _stems(
+    cloud: Cloud, segments: Segments, settings: TreeSettings, wanted: Box | None = None
+) -> Stems:
     from forestdb.methods.trees.stems import find_stems
 
     return find_stems(
@@ -254,4 +264,5 @@ def _stems(cloud: Cloud, segments: Segments, settings: TreeSettings) -> Stems:
         tolerance_m=settings.stem_tolerance_m,
         min_echoes=settings.stem_min_echoes,
         min_length_m=settings.stem_min_length_m,
+        wanted=wanted,
     )

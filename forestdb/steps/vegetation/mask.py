@@ -58,7 +58,7 @@ class VegetationMask(BlockStep[MaskSettings]):
         is_last = found["return_number"] >= found["number_of_returns"]
         columns = [found[name] for name in ("x", "y", "z", "height_m")]
         columns += [found["is_ground"] == 1, is_last]
-        echoes = Echoes(*(column[has_height] for column in columns))
+        echoes = Echoes(*(columns if has_height.all() else (c[has_height] for c in columns)))
         ndsm = block.raster("ndsm", Grid.covering(block.box, 1.0))
         limits = MaskLimits(**self.settings.model_dump())
         mask = tree_mask(echoes, ndsm, limits)
