@@ -74,6 +74,8 @@ class Planner:
             step = self.flight.catalogue[name](self.flight.settings(name), self.flight)
             earlier = [self._add(other) for other in self._before(step)]
             self._steps[name], self._levels[name] = step, 1 + max(earlier, default=-1)
+            for other in step.brings():
+                self._add(other)
         return self._levels[name]
 
     def _before(self, step: Step[Any]) -> list[str]:

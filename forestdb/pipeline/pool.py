@@ -5,6 +5,7 @@ telling which task killed it, and they import the caller's script again. Each wo
 process group of its own, since Ctrl-C is for the parent, which then ends them.
 """
 
+import ctypes
 import logging
 import os
 import signal
@@ -121,6 +122,7 @@ class Pool(Executor):
 def serve(handle: int, parent: int) -> None:
     """A worker's life."""
     threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+    _reuse_memory()
     channel, connection = Channel(handle), None
 
     def connect() -> Connection:
@@ -137,6 +139,14 @@ def serve(handle: int, parent: int) -> None:
             if reply.error and connection:
                 connection.close()
             channel.send(reply)
+
+
+def _reuse_memory() -> None:
+    """Else glibc hands each block's arrays back to the system, which must clear them again."""
+    trim_threshold, mmap_threshold = -1, -3
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(trim_threshold, 256 << 20)
+        mallopt(mmap_threshold, 32 << 20)
 
 
 def _die_with(parent: int) -> None:

@@ -27,6 +27,10 @@ def encode_patch(pcid: int, columns: Sequence[Array]) -> bytes:
 
 def _encode(column: Array) -> tuple[int, bytes]:
     """zlib is the last resort: writer, server and every reader spend most of their time on it."""
+    first = column[:1].tobytes()
+    if len(column) > 16 and column.tobytes() == first * len(column):  # as most flags are
+        whole, rest = divmod(len(column) - 1, 255)
+        return _RUN_LENGTH, (b"\xff" + first) * whole + bytes([rest + 1]) + first
     words = column.view(f"<u{column.itemsize}")
     changes = words[1:] != words[:-1]
     if (np.count_nonzero(changes) + 1) * (1 + words.itemsize) <= len(words) / 16:

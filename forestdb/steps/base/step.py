@@ -76,6 +76,10 @@ class Step(ABC, Generic[S]):
         """The steps that run before this one, but that it can do without."""
         return ()
 
+    def brings(self) -> Sequence[str]:
+        """The steps that users expect with this one, which neither reads them nor waits."""
+        return ()
+
     def skip_reason(self) -> str | None:
         """The input that is missing, and how to supply it."""
         return None

@@ -66,7 +66,11 @@ class Trees(BlockStep[TreeSettings]):
         return _Fit(*row) if row else None
 
     def needs(self) -> Sequence[str]:
-        return ("surface", "echo_ratio") if self.settings.method == "edges" else ("surface",)
+        by_method = {"apexes": ("surface",), "edges": ("surface", "echo_ratio")}
+        return by_method.get(self.settings.method, ("terrain",))
+
+    def brings(self) -> Sequence[str]:
+        return ("surface",)
 
     def uses(self) -> Sequence[str]:
         if self.settings.method == "apexes":
