@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks import large_clouds
 from benchmarks.stands import load_round_stands
-from benchmarks.timing import WATERSHED, job, show
+from benchmarks.timing import DEFAULT_TREES, WATERSHED, Cost, afresh, compile_kernels, job, show
 from evaluation.scratch import scratch_database
 from forestdb.api.database import Database
 
@@ -67,12 +67,17 @@ def area() -> None:
 
 
 def density() -> None:
-    with scratch_database() as (database, _):
-        load = job(database, "load", "flight", "a", large_clouds.denser(10))
-        peak_gb = max(load.peak_gb, job(database, *WATERSHED).peak_gb)
-        show("memory at ten times the density, watershed", peak_gb, "GB", most=2)
-        peak_gb = job(database, "process", "--set", "trees.method=default").peak_gb
-        show("memory at ten times the density, every step", peak_gb, "GB", most=2)
+    for name, arguments in ("default trees", DEFAULT_TREES), ("every step", ("process",)):
+        usual, dense = (
+            sum(afresh(large_clouds.denser(copies), arguments), Cost(0, 0)) for copies in (1, 10)
+        )
+        show(
+            f"time at ten times the density, {name}",
+            dense.seconds / usual.seconds,
+            "times",
+            most=11,
+        )
+        show(f"memory at ten times the density, {name}", dense.peak_gb, "GB", most=2)
 
 
 def one_file() -> None:
@@ -85,6 +90,7 @@ def one_file() -> None:
 PARTS = area, density, one_file
 
 if __name__ == "__main__":
+    compile_kernels()
     for part in PARTS:
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

@@ -93,14 +93,23 @@ def test_real_forest_at_one_pulse_keeps_top_height_and_volume(db, data, tmp_path
     assert thin[2] == approx(full[2], rel=0.07)
 
 
-def test_gaps_stay_gaps_where_a_normalised_cloud_lacks_its_ground(db, tmp_path):
-    x, y, height_m = first_echoes(8, 35)
-    height_m[np.hypot(x, y) < 7] = 0
+@pytest.mark.parametrize(
+    ("density_m2", "floor_m", "doubts"),
+    [(8, 0, ["gaps_guessed"]), (3, 0, ["gaps_guessed"]), (8, 5, [])],
+)
+def test_gaps_stay_gaps_where_a_normalised_cloud_lacks_its_ground(
+    db, tmp_path, density_m2, floor_m, doubts
+):
+    x, y, height_m = first_echoes(density_m2, 35)
+    height_m = np.where(np.hypot(x, y) < 7, 0, height_m.clip(floor_m))
     db.catalogue = {name: all_steps()[name] for name in STEPS.split()}
     db.load_flight("whole", write_cloud(tmp_path / "a.las", x, y, height_m, 1 + (height_m == 0)))
     db.load_flight(
         "f", write_cloud(tmp_path / "b.las", *(v[height_m > 0] for v in (x, y, height_m)))
     )
     db.process("f", steps=["terrain"], settings={"terrain.z_is_height": True}, workers=1)
-    assert figures(db, "f") == approx(figures(db, "whole"), rel=0.08)
+    found, whole = figures(db, "f"), figures(db, "whole")
+    assert found[::2] == approx(whole[::2], rel=0.04)
+    assert found[1] == approx(whole[1], rel=0.05)
     assert raster(db, "ndsm", 3)[2] == approx(0)
+    assert db.column("SELECT kind FROM forest.findings WHERE kind LIKE 'gaps%'") == doubts

@@ -18,6 +18,12 @@ _LOW_M = 1.3
 _MIN_CANOPY_M2 = 50
 # Smaller thin patches are the rims of strips, unless they are most of the scan.
 _MIN_THIN_M2 = 5000
+# Where more of the pulses stand in for removed ground, volume was off by 6 % and far more.
+_MOST_GUESSED = 0.2
+_GUESSED = (
+    "The cloud's ground echoes were removed, and the stands there are open, so their gaps are"
+    " guessed. Cover and volume may be off by a tenth or more. Load the scan with its ground."
+)
 # By kind, the pulses/m² under which it is raised, and what follows.
 _THIN = {
     "thin_for_trees": (
@@ -37,6 +43,7 @@ class StandardCanopy(BlockStep[Settings]):
     """The raster `standard_canopy`, of 1 m: known where `ndsm` is, and 0 on roofs."""
 
     name = "standard_canopy"
+    version = 2
 
     def needs(self) -> Sequence[str]:
         return "terrain", "surface"
@@ -66,17 +73,24 @@ class StandardCanopy(BlockStep[Settings]):
         inside = block.box.holds(x, y)
         cell = grid.index(x[inside], y[inside]).clip(0, ndsm.size - 1)
         pulses = np.bincount(cell, minlength=ndsm.size).reshape(grid.shape)
-        return Results(rasters={self.name: canopy}, summary=_thin_cells(pulses, ndsm > _LOW_M))
+        summary = _thin_cells(pulses, ndsm > _LOW_M)
+        if gaps and block.box.holds(*gaps).sum() > _MOST_GUESSED * inside.sum():
+            summary["is_guessed"] = True
+        return Results(rasters={self.name: canopy}, summary=summary)
 
     def findings(self) -> Iterable[Finding]:
         import shapely
 
-        wooded, thin = 0, [np.empty((0, 3))]
+        wooded, thin, guessed = 0, [np.empty((0, 3))], []
         for key, summary in self.flight.summaries(self.name):
+            if summary.get("is_guessed") and summary["wooded"]:
+                guessed.append(shapely.box(*key.box))
             cells = Grid.within(key.box, CELL_M)
             row, column = np.divmod(np.array(summary["thin"], int), cells.columns)
             thin.append(np.column_stack([cells.x[column], cells.y[row], summary["pulses_m2"]]))
             wooded += summary["wooded"]
+        if guessed:
+            yield Finding("scan", "gaps_guessed", "doubt", _GUESSED, shapely.union_all(guessed))
         x, y, pulses_m2 = np.vstack(thin).T
         for kind, (limit, consequence) in _THIN.items():
             own, half_m = pulses_m2 < limit, CELL_M / 2

@@ -44,7 +44,7 @@ class Surface(BlockStep[SurfaceSettings]):
 
     name = "surface"
     settings_type = SurfaceSettings
-    version = 2
+    version = 3
 
     def needs(self) -> Sequence[str]:
         return ("terrain",)
