@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from evaluation import clouds
+from evaluation.city import city
 from evaluation.clouds import BUILDING, HIGH_VEGETATION, load, read, thinned, tree_percent
 from evaluation.scratch import DATA, scratch_database
 from forestdb.api.database import Database
@@ -33,6 +34,8 @@ def towns(database: Database, folder: Path) -> Iterator[str]:
         "fusa_4_strips": clouds.in_shifted_strips(fusa, 4),
         "fusa_leaf_off": clouds.without_leaves(fusa),
         "fusa_1_m2": thinned(fusa, 1),
+        # The rule for clutter was chosen on seeds 0 to 2.
+        **{f"drawn_city_{pulses}_m2": city(pulses, seed=10 + pulses) for pulses in (4, 10, 25)},
     }
     for name, cloud in flights.items():
         load(database, name, cloud, folder)

@@ -124,6 +124,10 @@ class Raster:
 
     def at(self, x: Floats, y: Floats) -> Array:
         """The value of the cell that holds each point; unknown outside the grid."""
+        if np.size(x) > _MANY_POINTS and x.shape == y.shape == (x.size,):
+            box = self.grid.box.grown(-1e-6)
+            if box.holds(np.array([x.min(), x.max()]), np.array([y.min(), y.max()])).all():
+                return self.values.take(self.grid.index(x, y))
         row, column = self.grid.cells(x, y)
         inside = (row >= 0) & (row < self.grid.rows) & (column >= 0) & (column < self.grid.columns)
         found = np.full(row.shape, no_data(self.values.dtype), self.values.dtype)

@@ -1,45 +1,16 @@
 """Fog, noise, wires, towers and false classes, on a drawn slope and on real mountain forest."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
 from evaluation import clouds, hazards
 from evaluation.hazards import HAZARDS
-from forestdb.methods.cells import highest
-from forestdb.methods.grid import Box, Grid
+from evaluation.sorting import sort
 from forestdb.simulation.flight import Survey, fly
 from forestdb.simulation.scene import EAST, NORTH, Scene, Tree, slope, square
-from forestdb.steps.terrain.ground_settings import TerrainSettings
-from forestdb.steps.terrain.sorting import Sorting
 from tests.terrain.clouds import raster, scatter, write_cloud
 
 COLUMNS = "x", "y", "z", "classification", "return_number", "number_of_returns"
-
-
-class OneFile(dict):
-    patches = (SimpleNamespace(file_id=1),)
-
-    def __len__(self):
-        return len(self["x"])
-
-
-def sort(cloud, **settings):
-    """The step's results, without a database, and the canopy model that they leave."""
-    x, y, classes = cloud["x"], cloud["y"], cloud["classification"]
-    box = Box(x.min(), y.min(), x.max(), y.max()).grown(1)
-    sorting = Sorting(OneFile(cloud), box, TerrainSettings(**settings))
-    sorting.mask_birds_and_clouds()
-    sorting.find_terrain(np.full(x.size, 2 not in classes), None)
-    sorting.mask_by_height(set(classes.tolist()))
-    results = sorting.results()
-    height_m = np.where(results.echoes["is_noise"], -np.inf, results.echoes["height_m"])
-    grid = Grid.covering(box, 1.0)
-    canopy_m = highest(grid.index(x, y), np.nan_to_num(height_m, nan=-np.inf, neginf=-np.inf), grid)
-    return SimpleNamespace(
-        **results.echoes, **results.rasters, seen=results.summary or {}, canopy_m=canopy_m
-    )
 
 
 def figures(found):
@@ -78,6 +49,25 @@ def test_a_hazard_leaves_the_figures_of_the_clean_scan(request, site, hazard):
     assert clean.seen == {}
     assert found.seen
     assert figures(found) == pytest.approx(figures(clean), rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("hazard", "plot"),
+    [
+        ("flock", "07-1"),  # close over a spire
+        ("flock", "03-1"),  # with a straggler
+        ("fog that splits pulses", "03-2"),  # over young growth
+        ("mast", "S2-1"),  # among spires
+        ("low noise in class 2", "S4-3"),  # under ground that was hardly seen
+        ("shallow low noise, no classes", "C1-3"),
+        ("wide low noise, no classes", "C3-2"),
+    ],
+)
+def test_hazards_in_awkward_places_are_masked(data, hazard, plot):
+    cloud = clouds.read([data / "vercors" / "echoes" / f"Verc-{plot}.laz"])
+    clean, found = figures(sort(cloud)), figures(sort(HAZARDS[hazard](cloud)))
+    assert found[:2] == pytest.approx(clean[:2], rel=0.04)
+    assert found[2] < 1.04 * clean[2]
 
 
 @pytest.mark.parametrize(("height_m", "code"), [(300, 1), (300, 2), (90, 1)])

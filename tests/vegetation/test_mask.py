@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from evaluation import clouds
+from evaluation.city import city
 from forestdb.methods.cells import highest, highest_echoes
 from forestdb.methods.grid import Box, Grid, Raster
 from forestdb.methods.vegetation.surfaces import Echoes
@@ -98,6 +99,16 @@ def test_the_providers_trees_are_mapped_and_their_buildings_not(
     assert found[clouds.HIGH_VEGETATION] >= 92
     assert found[clouds.BUILDING] <= 4
     assert db.one("SELECT bool_and(ST_IsValid(geom)) FROM forest.vegetation")
+
+
+@pytest.mark.parametrize("pulses_m2", [4, 12])
+def test_the_cluttered_roofs_of_a_drawn_city_are_no_trees(db, tmp_path, pulses_m2):
+    cloud = city(pulses_m2, seed=7)
+    clouds.load(db, "city", cloud, tmp_path)
+    db.process(steps=["vegetation_mask"], workers=1)
+    found = clouds.tree_percent(db, "city", cloud, tmp_path, "tree_mask")
+    assert found[clouds.HIGH_VEGETATION] >= 97
+    assert found[clouds.BUILDING] <= 8
 
 
 def test_crowns_are_kept_where_no_pulse_has_a_second_echo():

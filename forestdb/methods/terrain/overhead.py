@@ -40,6 +40,10 @@ _TOWERING = 1.5
 _AIRY, _SHADY = 0.3, 0.7
 # A single crown or tower covers less than the first area, a mast no more than the second.
 _NARROW_M2, _MAST_M2 = 400.0, 40.0
+# The upper part of a pole, and how far its echoes lie from its axis.
+_POLE_M, _POLE_RADIUS_M = 12.0, 0.9
+# A flock has fewer echoes than this.
+_FLOCK = 200
 # Crowns within this distance tell how high a tree may be.
 _NEIGHBOURHOOD_M = 40.0
 
@@ -67,9 +71,11 @@ def overhead(scan: Scan, height_m: Floats) -> Overhead:
     loose = np.flatnonzero((rise_m > _LOOSE_M)[voxels.of_echo] & ~on_wire)
     above_m = height_m[loose] - canopy.at(canopy.level_m)[voxels.of_echo[loose]]
     far, low = loose[above_m > _FAR_M], loose[(above_m > _LOOSE_M) & (above_m <= _FAR_M)]
-    in_air, on_tower = (
-        _judged(canopy, far, low, on_wire) if far.size else np.zeros((2, len(scan)), bool)
-    )
+    in_air, on_tower = np.zeros((2, len(scan)), bool)
+    in_flock = _in_flocks(canopy, far) if far.size else np.zeros(0, bool)
+    if not in_flock.all():
+        in_air, on_tower = _judged(canopy, far[~in_flock], low, on_wire)
+    in_air[far[in_flock]] = True
     is_left = np.ones(voxels.size, bool)
     is_left[voxels.of_echo[in_air | on_wire | on_tower]] = False
     tops = Raster(voxels.grid, voxels.column_maxima(canopy.top_m, is_left))
@@ -97,6 +103,11 @@ class _Bodies:
     echoes: Ints
     body: Ints
 
+    @classmethod
+    def linked(cls, canopy: CrownLevel, echoes: Ints, link_m: float) -> "_Bodies":
+        links = Voxels(*canopy.scan[echoes].xyz, link_m)
+        return cls(canopy, echoes, links.bodies(np.ones(links.size, bool))[links.of_echo])
+
     @cached_property
     def count(self) -> Ints:
         return np.bincount(self.body)
@@ -122,6 +133,23 @@ class _Bodies:
     @cached_property
     def top_m(self) -> Floats:
         return self.maximum(self.height_m)
+
+    @cached_property
+    def clearance_m(self) -> Floats:
+        """Of its lowest echo, over the level of the crowns."""
+        return -self.maximum(self.at(self.canopy.level_m) - self.height_m)
+
+    @cached_property
+    def is_pole(self) -> Mask:
+        """Its upper part is densely hit, and thinner than any tree's."""
+        scan, is_upper = (
+            self.canopy.scan[self.echoes],
+            self.height_m > self.top_m[self.body] - _POLE_M,
+        )
+        share = self.mean(is_upper)
+        east, north = (v - (self.mean(v * is_upper) / share)[self.body] for v in scan.xyz[:2])
+        radius_m2 = self.mean((east**2 + north**2) * is_upper) / share
+        return (radius_m2 < _POLE_RADIUS_M**2) & (share * self.count > 2 * _POLE_M)
 
     @cached_property
     def trees_m(self) -> Floats:
@@ -161,28 +189,48 @@ class _Bodies:
         return (self.mean(meets) * self.count > 2.5) & is_met_high & (self.passed_share > _AIRY)
 
 
+def _in_flocks(canopy: CrownLevel, far: Ints) -> Mask:
+    """Small bodies that hover and split no pulse. They go first, lest they link up with a spire."""
+    bodies = _Bodies.linked(canopy, far, _LINK_M / 2)
+    hovers = (bodies.passed_share > _AIRY) & (bodies.clearance_m > _FAR_M + _LOOSE_M / 2)
+    hovers &= (bodies.count < _FLOCK) & (bodies.mean(canopy.scan.is_split[far]) == 0)
+    in_flock = (hovers & bodies.is_solid(np.full(hovers.size, _HOVERING_SPLITS)))[bodies.body]
+    if in_flock.any():
+        points = np.column_stack(canopy.scan[far].xyz)
+        is_near = KDTree(points[in_flock]).query(points)[0] < 2 * _LINK_M
+        in_flock |= is_near & hovers[bodies.body]
+    return np.asarray(in_flock)
+
+
 def _judged(canopy: CrownLevel, far: Ints, low: Ints, on_wire: Mask) -> tuple[Mask, Mask]:
     """Which echoes are in the air, and which belong to a tower."""
     scan = canopy.scan
-    links = Voxels(*scan[far].xyz, _LINK_M)
-    bodies = _Bodies(canopy, far, links.bodies(np.ones(links.size, bool))[links.of_echo])
+    bodies = _Bodies.linked(canopy, far, _LINK_M)
+    top_m, trees_m, is_narrow = bodies.top_m, bodies.trees_m, bodies.area_m2 < _NARROW_M2
+    is_above_trees = bodies.height_m > trees_m[bodies.body] + _SPIRE_M
+    # Most blocks hold only tall trees, and need not pay for the rest.
+    least = np.full(top_m.size, _HOVERING_SPLITS)
+    may_be_alien = bodies.is_solid(least) | bodies.is_solid(least, is_above_trees)
+    may_be_alien |= (top_m > _TALL_M) | (top_m > np.maximum(trees_m + _FAR_M, _TALL_M - 10))
+    if not may_be_alien.any() and not on_wire.any():
+        return np.zeros(len(scan), bool), np.zeros(len(scan), bool)
+
     # The echoes between the crowns and a body go with it.
     above, below = (np.column_stack(scan[e].xyz) * [1, 1, 0.5] for e in (far, low))
     distance_m, nearest = KDTree(above).query(below, distance_upper_bound=0.75 * _LINK_M)
     foot = np.where(np.isfinite(distance_m), bodies.body.take(nearest, mode="clip"), -1)
     feet = np.bincount(foot + 1, minlength=bodies.count.size + 1)[1:]
-    clearance_m = -bodies.maximum(bodies.at(canopy.level_m) - bodies.height_m)
-    stands = (feet >= np.maximum(0.02 * bodies.count, 2)) & (clearance_m < _FAR_M + _LOOSE_M)
+    stands = (feet >= np.maximum(0.02 * bodies.count, 2)) & (bodies.clearance_m < _FAR_M + _LOOSE_M)
 
-    top_m, trees_m, is_narrow = bodies.top_m, bodies.trees_m, bodies.area_m2 < _NARROW_M2
     is_highest = top_m > trees_m + _FAR_M
     telling = np.where(stands, _STANDING_SPLITS, _HOVERING_SPLITS)
-    is_above_trees = bodies.height_m > trees_m[bodies.body] + _SPIRE_M
     is_solid = (
         bodies.is_solid(telling) & ((bodies.passed_share > _AIRY) | is_highest)
     ) | bodies.is_solid(telling, is_above_trees)
-    # A wide layer may be a leafless wood that stops few pulses, so it must be higher.
-    lowest_m = np.maximum(trees_m + _FAR_M, np.where(is_narrow, _TALL_M - 10, _TALL_M))
+    # A wide layer may be a leafless wood that stops few pulses, so it must be higher,
+    # unless there is nothing but air under it.
+    is_no_wood = is_narrow | (bodies.clearance_m > 1.5 * _FAR_M)
+    lowest_m = np.maximum(trees_m + _FAR_M, np.where(is_no_wood, _TALL_M - 10, _TALL_M))
     hovers = ~(stands & is_narrow) & (bodies.mean(bodies.height_m) > lowest_m)
     is_slender = is_narrow | (top_m > _GIANT_M)
     towers = is_slender & (top_m > np.maximum(_TOWERING * trees_m, _TALL_M))
@@ -191,23 +239,31 @@ def _judged(canopy: CrownLevel, far: Ints, low: Ints, on_wire: Mask) -> tuple[Ma
     towers &= top_m > np.interp(canopy.voxels.grid.cell_m, [2, 4], [_TALL_M, _GIANT_M])
     holds_wires = bodies.holds_wires(on_wire) & is_narrow
     is_giant = (bodies.passed_share < _SHADY) & (top_m < _GIANT_M)
-    is_giant &= (bodies.area_m2 > _MAST_M2) & (bodies.area_m2 < 2 * _NARROW_M2)
+    is_giant &= (bodies.area_m2 > _MAST_M2) & (bodies.area_m2 < 2 * _NARROW_M2) & ~bodies.is_pole
     is_alien = is_solid | holds_wires | ((hovers | towers) & ~is_giant)
     is_tower = (is_alien & stands & is_slender) | holds_wires
 
     body = np.full(len(scan), -1)
     body[far], body[low] = bodies.body, foot
     found = np.append(is_alien, False)[body]
+    # Spires that are linked to a mast may be as high as its lower half.
+    for number in np.flatnonzero(is_tower & bodies.is_pole & (top_m < _GIANT_M)):
+        own = np.flatnonzero(body == number)
+        tip = own[canopy.height_m[own].argmax()]
+        aside_m = np.hypot(scan.x[own] - scan.x[tip], scan.y[own] - scan.y[tip])
+        found[own] = aside_m < _LINK_M / 2
     # Trees that a body touches are linked to it, and must be given back.
     if (is_alien & is_solid).any():
         found &= ~(np.append(is_solid, False)[body] & _in_foliage(canopy, on_wire))
+    is_sure = found & (canopy.height_m > np.append(trees_m, 0)[body] + _SPIRE_M)
     if (is_alien & ~is_solid).any():
         is_airy = np.append(is_alien & ~is_solid, False)[body]
-        is_sure = found & (canopy.height_m > np.append(trees_m, 0)[body] + _SPIRE_M)
         found &= ~(is_airy & _in_crowns(canopy, is_sure | on_wire))
-        for number in np.unique(body[is_sure & is_airy]):
-            sure, rest = (np.flatnonzero((body == number) & e) for e in (is_sure, found & ~is_sure))
-            found[rest] = _lies_under(scan[rest], scan[sure], is_tower[number])
+    for number in np.flatnonzero(is_alien & (is_tower | ~is_solid)):
+        sure, rest = (np.flatnonzero((body == number) & e) for e in (is_sure, found & ~is_sure))
+        if sure.size:
+            width_m = _LINK_M / 2 if is_solid[number] or not is_tower[number] else 1.0
+            found[rest] = _lies_under(scan[rest], scan[sure], is_tower[number], width_m)
     on_tower = found & np.append(is_tower, False)[body]
     for number in np.unique(body[on_tower]):
         on_tower[_stump(canopy, on_tower & (body == number), ~found & ~on_wire)] = True
@@ -238,13 +294,13 @@ def _in_foliage(canopy: CrownLevel, on_wire: Mask) -> Mask:
     return np.asarray(canopy.height_m <= foliage_m.ravel()[column] + _LOOSE_M / 2)
 
 
-def _lies_under(echoes: Scan, body: Scan, is_tower: bool) -> Mask:
+def _lies_under(echoes: Scan, body: Scan, is_tower: bool, width_m: float) -> Mask:
     lowest_z = body.z.min()
     if is_tower:
         body = body[body.z < lowest_z + _LINK_M]
     plan = KDTree(np.column_stack([body.x, body.y]))
     aside_m: Floats = plan.query(np.column_stack([echoes.x, echoes.y]))[0]
-    return aside_m < (1 + _SPLAY * (lowest_z - echoes.z).clip(0) if is_tower else _LINK_M / 2)
+    return aside_m < width_m + is_tower * _SPLAY * (lowest_z - echoes.z).clip(0)
 
 
 def _in_crowns(canopy: CrownLevel, is_alien: Mask) -> Mask:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from forestdb.methods.arrays import Floats, Ints, Mask
 
 
@@ -20,7 +22,8 @@ class Scan:
         return self.x.size
 
     def __getitem__(self, chosen: Mask | Ints) -> "Scan":
-        return Scan(*(values[chosen] for values in vars(self).values()))
+        chosen = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Scan(*(values.take(chosen) for values in vars(self).values()))
 
     def without(self, echoes: Mask) -> "Scan":
         return self[~echoes] if echoes.any() else self

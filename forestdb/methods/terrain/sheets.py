@@ -33,6 +33,7 @@ _CUBE_M, _MAX_TOUCHING = 1.25, 0.3
 # Right over noise, a sheet has at least this share of the density that it has around.
 _OVER_M, _AROUND_M, _MIN_COVER = 0.7, 4.0, 0.55
 _MIN_CONTRAST, _CROWD = 1.1, 20
+_ROUGH_M = 0.25
 
 
 class Sheets:
@@ -86,6 +87,24 @@ class Sheets:
             is_low[is_low] = _is_detached(x, y, z, is_low)
         if is_low.any():
             is_low[is_low] = self._covers(x, y, z, is_low, depth_m)
+        if np.count_nonzero(is_low) >= _CROWD:
+            is_low |= self._past_the_rim(x, y, z, is_low, min_depth_m)
+        return is_low
+
+    def _past_the_rim(
+        self, x: Floats, y: Floats, z: Floats, is_buried: Mask, depth_m: float
+    ) -> Mask:
+        """Scattered noise goes on where the sheet ends: nearby, as deep, and as loose."""
+        level = Raster(self.grid, moving_planes(*self.points.T, self.grid, finest_m=_AROUND_M)[0])
+        is_low = bilinear(level, x, y) - z > 2 * depth_m
+        points = np.column_stack([x, y, z])
+        rest = np.flatnonzero(is_low & ~is_buried)
+        is_low = np.zeros(x.size, bool)
+        if rest.size:
+            # Ground is never so thin that its echoes lie this far from one another.
+            apart_m = KDTree(points).query(points[rest], [4])[0][:, 0]
+            to_crowd_m = KDTree(points[is_buried]).query(points[rest], [_CROWD // 4])[0][:, 0]
+            is_low[rest] = (apart_m > _CUBE_M) & (to_crowd_m < _MAX_HOLE_M)
         return is_low
 
     def _covers(self, x: Floats, y: Floats, z: Floats, is_low: Mask, depth_m: Floats) -> Mask:
@@ -104,15 +123,19 @@ class Sheets:
             return mean(echoes.query_ball_point(places, radius_m, return_length=True)) / radius_m**2
 
         whole, scanned = (uniform_filter(cells * 1.0, 3) for cells in (self.columns, self.scanned))
-        is_whole = mean((whole / scanned.clip(0.1))[self.grid.cells(*places.T)]) >= 0.5
-        is_whole &= density(sheet, _OVER_M) > _MIN_COVER * density(sheet, _AROUND_M)
+        held = mean((whole / scanned.clip(0.1))[self.grid.cells(*places.T)])
+        over, around = density(sheet, _OVER_M), density(sheet, _AROUND_M)
+        is_whole = (held >= 0.5) & (over > _MIN_COVER * around)
+        next_m = depth_m[is_low].take(low.query(places, 2)[1][:, 1], mode="clip")
+        step_m, is_crowd = np.abs(depth_m[is_low] - next_m), count >= _CROWD
+        # A layer too rough for ground and too thin for undergrowth needs less of a sheet over it.
+        is_rough = is_crowd & (mean(step_m > _ROUGH_M) > 0.5) & (mean(step_m > 2 * _AIR_M) < 0.05)
+        is_whole |= is_rough & (held >= 0.3) & (over > 0.75 * _MIN_COVER * around)
         # The underside of an even canopy is smooth too. But it is no denser than the foliage above
         # it, and the ground under it is sparse and smooth.
         is_noise = density(sheet, 2 * _AROUND_M) > _MIN_CONTRAST * density(above, 2 * _AROUND_M)
-        is_crowd = count >= _CROWD
-        is_noise |= is_crowd & (density(low, _AROUND_M) > 0.5 * density(sheet, _AROUND_M))
-        next_m = depth_m[is_low].take(low.query(places, 2)[1][:, 1], mode="clip")
-        is_noise |= is_crowd & (mean(np.abs(depth_m[is_low] - next_m) > _AIR_M) > 0.4)
+        is_noise |= is_crowd & (density(low, _AROUND_M) > 0.5 * around)
+        is_noise |= is_crowd & (mean(step_m > _AIR_M) > 0.4)
         # A lone echo may lack cover by chance, and goes with a crowd nearby.
         is_covered = is_whole & is_noise
         is_near = KDTree(places[(is_covered & is_crowd)[group]]).query(places)[0] < _MAX_HOLE_M

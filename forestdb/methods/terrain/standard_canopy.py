@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from forestdb.methods.arrays import Floats, Ints
-from forestdb.methods.compiled import kernel
-from forestdb.methods.grid import Grid
+from forestdb.methods.arrays import Floats
+from forestdb.methods.compiled import kernel, read_only
+from forestdb.methods.grid import NUDGE, Grid
 
 # With four, the figures are those of the highest echoes of a scan of about 9 pulses/m².
 PULSES = 4
@@ -25,36 +25,40 @@ REACH_M = 1.5
 
 def standard_canopy(x: Floats, y: Floats, height_m: Floats, grid: Grid) -> Floats:
     """From first echoes, on a grid of 1 m. NaN where no pulse is within reach."""
-    row, column = grid.cells(x, y)
-    drawn_m = _drawn_heights(x, y, height_m.astype(np.float64), row, column, grid.x, grid.y)
-    return np.asarray(np.fmax.reduce(drawn_m, axis=2))
+    x, y, height_m = map(read_only, (x, y, height_m))
+    drawn_m = _drawn_heights(x, y, height_m, grid.x, grid.y)
+    return np.asarray(np.fmax.reduce(np.moveaxis(drawn_m, 2, 0).copy()))
 
 
 @kernel
-def _drawn_heights(
-    x: Floats, y: Floats, height_m: Floats, row: Ints, column: Ints, east: Floats, north: Floats
-) -> Floats:
+def _drawn_heights(x: Floats, y: Floats, height_m: Floats, east: Floats, north: Floats) -> Floats:
     """By row and column, the heights of the pulses with the lowest lots."""
     lots = np.full((len(north), len(east), PULSES), np.inf)
     drawn_m = np.full(lots.shape, np.nan)
     for i in range(len(x)):
+        row = int(north[0] - 0.5 - np.floor(y[i] + NUDGE))
+        column = int(np.floor(x[i] + NUDGE) - (east[0] - 0.5))
         # Lots follow from positions alone, so that blocks and the order of echoes change nothing.
-        seed = np.uint64(round(x[i] * 1000) * 1_000_003 + round(y[i] * 1000))
-        for r in range(max(row[i] - 1, 0), min(row[i] + 2, len(north))):
-            for c in range(max(column[i] - 1, 0), min(column[i] + 2, len(east))):
+        seed = np.uint64(
+            np.int64(np.rint(x[i] * 1000)) * 1_000_003 + np.int64(np.rint(y[i] * 1000))
+        )
+        for r in range(np.uint64(max(row - 1, 0)), np.uint64(max(min(row + 2, len(north)), 0))):
+            for c in range(
+                np.uint64(max(column - 1, 0)), np.uint64(max(min(column + 2, len(east)), 0))
+            ):
                 squared_m2 = (x[i] - east[c]) ** 2 + (y[i] - north[r]) ** 2
-                if squared_m2 >= REACH_M**2:
-                    continue
-                lot = _lot(seed, 3 * (r - row[i] + 1) + c - column[i] + 1)
-                if squared_m2 > RADIUS_M**2:
-                    lot = 1 + squared_m2 + 1e-6 * lot
+                lot = _lot(seed, 3 * (np.int64(r) - row + 1) + np.int64(c) - column + 1)
+                # Chosen without branches, which would be guessed wrongly.
+                lot = 1 + squared_m2 + 1e-6 * lot if squared_m2 > RADIUS_M**2 else lot
                 at = PULSES - 1
-                if lot >= lots[r, c, at]:
-                    continue
-                while at and lot < lots[r, c, at - 1]:
-                    lots[r, c, at], drawn_m[r, c, at] = lots[r, c, at - 1], drawn_m[r, c, at - 1]
-                    at -= 1
-                lots[r, c, at], drawn_m[r, c, at] = lot, height_m[i]
+                if (lot < lots[r, c, at]) & (squared_m2 < REACH_M**2):
+                    while at and lot < lots[r, c, at - 1]:
+                        lots[r, c, at], drawn_m[r, c, at] = (
+                            lots[r, c, at - 1],
+                            drawn_m[r, c, at - 1],
+                        )
+                        at -= 1
+                    lots[r, c, at], drawn_m[r, c, at] = lot, height_m[i]
     return drawn_m
 
 
@@ -63,4 +67,4 @@ def _lot(seed: np.uint64, draw: int) -> float:
     """Evenly spread from 0 to 1, by multiplying and folding the bits."""
     bits = (seed * np.uint64(9) + np.uint64(draw)) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xFF51AFD7ED558CCD)
-    return float(bits >> np.uint64(11)) / 2.0**53
+    return float(np.int64(bits >> np.uint64(11))) / 2.0**53

@@ -28,7 +28,7 @@ class Voxels:
         self.size = self._keys.size
         self._numbers[self._keys] = np.arange(1, self.size + 1)
         # The cube of each echo.
-        self.of_echo: Ints = self._numbers.take(keys) - np.int64(1)
+        self.of_echo: Ints = np.subtract(self._numbers.take(keys), 1, out=keys)
         self.column, layer = np.divmod(self._keys, self._layers)
         self.middle_z: Floats = (layer + lowest - 0.5) * size_m
 
@@ -40,7 +40,9 @@ class Voxels:
 
     def count(self, echoes: Mask) -> Floats:
         """How many of these echoes each cube holds."""
-        return np.asarray(np.bincount(self.of_echo, echoes, self.size), float)
+        counts = np.zeros(self.size, np.int32)
+        _count(self.of_echo, read_only(echoes, bool), counts)
+        return counts.astype(float)
 
     def column_sums(self, values: Floats) -> Floats:
         size = self.grid.rows * self.grid.columns
@@ -100,6 +102,12 @@ def _keys(
         keys[i] = (row * columns + column) * layers + layer
         counts[keys[i]] += 1
     return keys
+
+
+@kernel
+def _count(cube: Ints, echoes: Mask, counts: Ints) -> None:
+    for i in range(len(cube)):
+        counts[np.uint64(cube[i])] += echoes[i]
 
 
 @kernel

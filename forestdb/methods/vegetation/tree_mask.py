@@ -43,6 +43,7 @@ _FACET_BY_CHANCE = 0.35
 _OPAQUE_ECHOES = 20
 _LINE = -12.0
 _SURE = -3.0
+_CLUTTER = -4.0
 # Eaves and a crown's rim look alike, so both follow their surface's interior.
 _RIM_WEIGHT = 0.3
 
@@ -99,7 +100,28 @@ def _evidence(s: Surfaces, is_line: Mask, limits: MaskLimits) -> Floats:
     weight = np.where(s.is_inner, 1, _RIM_WEIGHT)
     sums = np.array([_image(s, odds * weight).ravel(), _image(s, weight).ravel()])
     sums = spread(sums, s.top_z, s.grid.columns, s.cells, limits.step_m, _ROUNDS)
-    return _image(s, sums[0][s.cells] / sums[1][s.cells] - limits.min_evidence)
+    shared = sums[0][s.cells] / sums[1][s.cells]
+    shared += _CLUTTER * _among_roofs(s, (odds < _SURE) & ~is_line)
+    return _image(s, shared - limits.min_evidence)
+
+
+def _among_roofs(s: Surfaces, is_roof: Mask) -> Floats:
+    """From 0 to 1: roofs are near, no pulse reaches the ground, and few are split.
+
+    Chimneys, dormers and terraces are as rough as a crown, but stand on something solid.
+    """
+    if not is_roof.any() or not s.split_share.any():
+        return np.zeros(s.cells.size)
+
+    def around(values: Array | bool, side: int) -> Array:
+        return window_count(_image(s, values), side).ravel()[s.cells]
+
+    roofs = around(is_roof, 13) / np.maximum(around(True, 13), 13**2 / 3)
+    inner, sees_ground = around(s.is_inner, 7), (s.echo_count > s.raised_count)[s.cells]
+    leaks = np.where(inner > 2, around(s.is_inner & sees_ground, 7) / np.maximum(inner, 1), 1)
+    splits = around(np.rint(100 * s.split_share), 3) / around(True, 3) / 100
+    signs = (roofs - 0.05) / 0.25, 1 - 8 * leaks, 1 - 3 * splits
+    return np.asarray(np.clip(signs, 0, 1).prod(axis=0))
 
 
 def _trees(s: Surfaces, limits: MaskLimits) -> Mask:

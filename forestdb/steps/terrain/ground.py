@@ -33,7 +33,7 @@ class Terrain(BlockStep[TerrainSettings]):
 
     name = "terrain"
     settings_type = TerrainSettings
-    version = 3
+    version = 4
     attributes = (
         Attribute("is_ground", "bool"),
         Attribute("is_noise", "bool"),

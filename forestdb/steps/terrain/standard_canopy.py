@@ -58,13 +58,13 @@ class StandardCanopy(BlockStep[Settings]):
         from forestdb.methods.terrain.standard_canopy import standard_canopy
 
         echoes, grid = block.echoes, Grid.within(block.box, 1.0)
-        is_pulse = (echoes["return_number"] <= 1) & ~np.isnan(echoes["height_m"])
-        x, y, height_m = (echoes[name][is_pulse] for name in ("x", "y", "height_m"))
-        height_m = np.where(echoes["is_structure"][is_pulse], 0, height_m)
+        pulse = np.flatnonzero((echoes["return_number"] <= 1) & ~np.isnan(echoes["height_m"]))
+        x, y, height_m = (echoes[name].take(pulse) for name in ("x", "y", "height_m"))
+        height_m[echoes["is_structure"].take(pulse)] = 0
         if gaps := removed_ground(block):
             x, y = np.append(x, gaps[0]), np.append(y, gaps[1])
             height_m = np.pad(height_m, (0, len(gaps[0])))
-        mask = block.raster("tree_mask", dtype="uint8")
+        mask = block.raster("tree_mask", Grid.covering(block.area.grown(1), 1.0), "uint8")
         height_m = np.where((mask.at(x, y) == 0) & (height_m > _LOW_M), 0, height_m.clip(0))
         ndsm = block.raster("ndsm", grid).values
         ndsm = np.where((mask.on(grid).values == 0) & (ndsm > _LOW_M), 0, ndsm)

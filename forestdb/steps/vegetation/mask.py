@@ -41,7 +41,7 @@ class VegetationMask(BlockStep[MaskSettings]):
 
     name = "vegetation_mask"
     settings_type = MaskSettings
-    version = 2
+    version = 3
 
     def needs(self) -> Sequence[str]:
         return "terrain", "surface"
