@@ -10,7 +10,6 @@ from pydantic import Field
 from forestdb.methods.arrays import Floats
 from forestdb.methods.cells import closed, filled, highest, occupied
 from forestdb.methods.grid import Grid, Raster
-from forestdb.methods.terrain.removed_ground import pulses_in_gaps
 from forestdb.methods.terrain.surfaces import draped_surface, land_cover_surface, without_pits
 from forestdb.steps.base.block import Block
 from forestdb.steps.base.step import BlockStep, Results, Settings
@@ -105,6 +104,8 @@ def removed_ground(block: Block) -> tuple[Floats, Floats] | None:
     # A filter may take the lowest twigs for ground.
     if np.count_nonzero(echoes["is_ground"] & (echoes["z"] < 0.15)) > len(echoes) / 2000:
         return None
+    from forestdb.methods.terrain.removed_ground import pulses_in_gaps
+
     is_first = echoes["return_number"] <= 1
     return pulses_in_gaps(echoes["x"][is_first], echoes["y"][is_first], dtm)
 
