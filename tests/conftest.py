@@ -1,10 +1,14 @@
 """Every test gets a real database of its own, cloned from a template."""
 
 import fcntl
+import gc
 import itertools
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,7 +20,12 @@ import pytest
 from forestdb.api.database import Database
 from forestdb.db.schema import initialise
 from forestdb.db.server.embedded import Cluster
+from forestdb.simulation.scene import EPSG
 from tests.database import TestDatabase
+
+MEMORY = Path("/dev/shm")
+# Without reference data, the tests of these subjects draw all their input, in one CRS.
+DRAWN = {"calibration", "quality", "stands", "structure", "terrain", "trees", "vegetation"}
 
 
 @pytest.fixture(scope="session")
@@ -40,19 +49,39 @@ def _spare_the_users_home(tmp_path_factory):
         Cluster(folder).stop()
 
 
+def pytest_collection_finish():
+    """Else every full collection walks through all that was imported."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@contextmanager
+def _folder_in_memory():
+    """Copying and dropping a database for each test is mostly work for the file system."""
+    has_room = MEMORY.is_dir() and shutil.disk_usage(MEMORY).free > 6e9
+    with tempfile.TemporaryDirectory(dir=MEMORY if has_room else None) as folder:
+        yield Path(folder)
+
+
 @pytest.fixture(scope="session")
-def cluster(tmp_path_factory):
-    cluster = Cluster(tmp_path_factory.mktemp("cluster"))
-    address = cluster.start()
-    try:
-        with address.connect() as connection:
-            # These databases are thrown away; tests of crashes make their own cluster.
-            connection.execute("ALTER SYSTEM SET fsync = off")
-            connection.execute("SELECT pg_reload_conf()")
-        initialise(address)
-        yield cluster
-    finally:
-        cluster.stop()
+def cluster():
+    """Its databases are thrown away; tests of crashes make their own cluster."""
+    with _folder_in_memory() as folder:
+        cluster = Cluster(folder)
+        try:
+            initialise(cluster.start())
+            with cluster.address().connect() as connection:
+                # Loaded once for all connections, since PostGIS takes a tenth of a second.
+                query = "SELECT DISTINCT probin FROM pg_proc WHERE probin ~ 'postgis|pointcloud'"
+                libraries = ", ".join(f"'{name}'" for (name,) in connection.execute(query))
+                connection.execute(f"ALTER SYSTEM SET shared_preload_libraries = {libraries}")
+                connection.execute("ALTER SYSTEM SET fsync = off")
+                connection.execute("ALTER SYSTEM SET max_wal_size = '256MB'")
+            cluster.stop()
+            cluster.start()
+            yield cluster
+        finally:
+            cluster.stop()
 
 
 @pytest.fixture(scope="session")
@@ -62,9 +91,18 @@ def new_db(cluster):
     return lambda template=None: TestDatabase(cluster, f"test_{next(numbers)}", template)
 
 
-@pytest.fixture
-def db(new_db):
+@pytest.fixture(scope="session")
+def _with_crs(new_db):
+    """Setting the CRS makes every view anew, which takes longer than many a test."""
     with new_db() as database:
+        database.init(f"EPSG:{EPSG}")
+        yield database
+
+
+@pytest.fixture
+def db(new_db, request):
+    is_drawn = request.path.parent.name in DRAWN and "data" not in request.fixturenames
+    with new_db(request.getfixturevalue("_with_crs") if is_drawn else None) as database:
         yield database
 
 

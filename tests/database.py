@@ -37,7 +37,8 @@ class TestDatabase(Database):
             template.close()
         with self._server.connect() as connection:
             source = template.name if template else "forestdb"
-            connection.execute(f"CREATE DATABASE {name} TEMPLATE {source}")
+            strategy = " STRATEGY FILE_COPY" * (connection.info.server_version >= 150000)
+            connection.execute(f"CREATE DATABASE {name} TEMPLATE {source}{strategy}")
         super().__init__(cluster.address(name).url)
 
     def __exit__(self, *_):

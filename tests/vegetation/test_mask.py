@@ -101,7 +101,7 @@ def test_the_providers_trees_are_mapped_and_their_buildings_not(
     assert db.one("SELECT bool_and(ST_IsValid(geom)) FROM forest.vegetation")
 
 
-@pytest.mark.parametrize("pulses_m2", [4, 12])
+@pytest.mark.parametrize("pulses_m2", [4, 8])
 def test_the_cluttered_roofs_of_a_drawn_city_are_no_trees(db, tmp_path, pulses_m2):
     cloud = city(pulses_m2, seed=7)
     clouds.load(db, "city", cloud, tmp_path)

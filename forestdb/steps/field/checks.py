@@ -11,12 +11,14 @@ from forestdb.methods.field.agreement import differ_throughout, heights_disagree
 from forestdb.steps.base.step import FlightStep, Input, Settings
 from forestdb.steps.field.inventory import field_digest
 
+# Materialized, since a new flight has no statistics yet, and the ages would be found for each plot.
 _PLOTS = """
+    WITH ages AS MATERIALIZED (SELECT * FROM store.plot_ages WHERE flight_id = %s)
     SELECT m.plot, m.is_covered, m.ndsm_p90_m, m.ndsm_max_m, m.field_top_height_m,
         a.years, a.growth, coalesce(a.is_outdated, false) AS is_outdated,
         coalesce(a.are_outdated, false) AS are_outdated, ST_Buffer(m.geom, m.radius_m) AS geom
     FROM forest.plot_metrics m
-    LEFT JOIN store.plot_ages a ON (a.flight_id, a.plot_id) = (%s, m.plot_id)
+    LEFT JOIN ages a USING (plot_id)
     WHERE m.flight = %s ORDER BY m.plot"""
 _LISTED = 5
 # From this share on, wrong plots spoil the models, and so every stand.

@@ -116,8 +116,15 @@ class PlotMetrics(BlockStep[VolumeSettings]):
             circle = plot.surveyed
         if not (scanned_percent := _scanned_percent(block, circle)):
             return None
-        canopy, conifer_share = self._canopy(block, circle)
-        terms = self._plot_terms(block, circle, "standard_canopy")
+        # The canopy volumes have a radius of their own.
+        circles = circle, circle._replace(radius_m=self.settings.canopy_volume_radius_m)
+        widest = max(circles, key=lambda each: each.radius_m)
+        scan = window.read_scan(block, widest.pixels()[0], with_echoes=True)
+        standard, by_ndsm = (
+            [self._canopy(block, scan, each, raster) for each in circles]
+            for raster in ("standard_canopy", "ndsm")
+        )
+        (canopy, conifer_share), terms = standard[0], self._plot_terms(standard)
         volumes_m = (terms["conifer"] + terms["deciduous"])[CANOPY_VOLUMES]
         vegetation = circle.values(block, "vegetation")
         top_m, cover, layer_share = stocking(canopy)
@@ -134,7 +141,7 @@ class PlotMetrics(BlockStep[VolumeSettings]):
         predictors = {
             "class_limits_m": self.settings.class_limits_m,
             "terms": terms,
-            "ndsm terms": self._plot_terms(block, circle, "ndsm"),
+            "ndsm terms": self._plot_terms(by_ndsm),
             "stocking": np.concatenate([top_m, cover, layer_share]),
             "traits": canopies.traits(canopy)[0],
         }
@@ -149,19 +156,22 @@ class PlotMetrics(BlockStep[VolumeSettings]):
         }
 
     def _canopy(
-        self, block: Block, circle: Circle, raster: str = "standard_canopy"
+        self, block: Block, scan: window.Scan, circle: Circle, raster: str
     ) -> tuple[Canopy, Floats]:
         grid, inside = circle.pixels()
         return window.read_canopy(
-            block, grid, lambda r: r[inside][None], self.settings, raster=raster, is_plot=True
+            block,
+            grid,
+            lambda r: r[inside][None],
+            self.settings,
+            raster=raster,
+            is_plot=True,
+            scan=scan,
         )
 
-    def _plot_terms(self, block: Block, circle: Circle, raster: str) -> dict[str, Floats]:
-        """By part. The canopy volumes have a radius of their own."""
-        inner = circle._replace(radius_m=self.settings.canopy_volume_radius_m)
-        terms, inner_terms = (
-            self._terms(self._canopy(block, each, raster)[0]) for each in (circle, inner)
-        )
+    def _plot_terms(self, read: list[tuple[Canopy, Floats]]) -> dict[str, Floats]:
+        """By part, from the plot's circle and that of the canopy volumes."""
+        terms, inner_terms = (self._terms(canopy) for canopy, _ in read)
         for part, values in terms.items():
             values[CANOPY_VOLUMES] = np.nan_to_num(
                 inner_terms.get(part, 0 * values)[CANOPY_VOLUMES]
