@@ -40,6 +40,6 @@ def _count_and_place(cell: Ints, starts: Ints, order: Ints) -> None:
     for k in range(1, len(starts)):
         starts[k] += starts[k - 1]
     for i in range(len(cell)):
-        k = np.uint64(cell[i] + 1)
-        order[np.uint64(starts[k])] = i
-        starts[k] += 1
+        at = np.uint64(cell[i] + 1)
+        order[np.uint64(starts[at])] = i
+        starts[at] += 1

@@ -300,7 +300,7 @@ def _lies_under(echoes: Scan, body: Scan, is_tower: bool, width_m: float) -> Mas
         body = body[body.z < lowest_z + _LINK_M]
     plan = KDTree(np.column_stack([body.x, body.y]))
     aside_m: Floats = plan.query(np.column_stack([echoes.x, echoes.y]))[0]
-    return aside_m < width_m + is_tower * _SPLAY * (lowest_z - echoes.z).clip(0)
+    return np.asarray(aside_m < width_m + is_tower * _SPLAY * (lowest_z - echoes.z).clip(0))
 
 
 def _in_crowns(canopy: CrownLevel, is_alien: Mask) -> Mask:

@@ -95,7 +95,8 @@ class Sheets:
         self, x: Floats, y: Floats, z: Floats, is_buried: Mask, depth_m: float
     ) -> Mask:
         """Scattered noise goes on where the sheet ends: nearby, as deep, and as loose."""
-        level = Raster(self.grid, moving_planes(*self.points.T, self.grid, finest_m=_AROUND_M)[0])
+        east, north, up = self.points.T
+        level = Raster(self.grid, moving_planes(east, north, up, self.grid, finest_m=_AROUND_M)[0])
         is_low = bilinear(level, x, y) - z > 2 * depth_m
         points = np.column_stack([x, y, z])
         rest = np.flatnonzero(is_low & ~is_buried)

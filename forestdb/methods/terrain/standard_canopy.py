@@ -63,7 +63,7 @@ def _drawn_heights(x: Floats, y: Floats, height_m: Floats, east: Floats, north: 
 
 
 @kernel
-def _lot(seed: np.uint64, draw: int) -> float:
+def _lot(seed: np.uint64, draw: np.int64) -> float:
     """Evenly spread from 0 to 1, by multiplying and folding the bits."""
     bits = (seed * np.uint64(9) + np.uint64(draw)) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xFF51AFD7ED558CCD)

@@ -124,7 +124,7 @@ def on_wire(
             for echo in range(np.uint64(start), np.uint64(end if count < _WIRE_ECHOES else start)):
                 level[count] = echo
                 count += np.uint64(abs(levels[echo] - top_z) < _WIRE_SLOPE * WIRE_REACH_M)
-        n = np.int64(count) * (count < _WIRE_ECHOES)
+        n = int(np.int64(count)) if count < _WIRE_ECHOES else 0
         for j in range(n):
             x, y, z = xyz[level[j], 0] - top_x, xyz[level[j], 1] - top_y, xyz[level[j], 2] - top_z
             near[0, j], near[1, j], near[2, j], m2 = x, y, z, x * x + y * y + z * z
