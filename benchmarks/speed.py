@@ -31,6 +31,7 @@ from evaluation.scratch import DATA, scratch_database
 from forestdb.db.connection import scalar
 
 RETUNED = (*WATERSHED, "--set", "trees.min_height_m=4")
+_SIZE = "SELECT pg_database_size(current_database())"
 # Each job after a load, and its target in units, the load included.
 TABLE = {
     "Load, and the default trees": (DEFAULT_TREES, 8),
@@ -60,19 +61,20 @@ def table(folder: Path, round_count: int) -> None:
 def where_the_time_goes(folder: Path) -> None:
     before_s = decode_seconds(folder)
     with scratch_database() as (database, _):
-        empty_s = server_seconds(database)
+        empty_s, empty = server_seconds(database), scalar(database.connection, _SIZE)
         job(database, "load", "flight", "a", folder)
         loaded_s = server_seconds(database)
         job(database, "process")
         server_s = {"load": loaded_s - empty_s, "every step": server_seconds(database) - loaded_s}
         connection = database.connection
         echoes = scalar(connection, "SELECT echo_count FROM forest.flights")
-        size = scalar(connection, "SELECT pg_database_size(current_database())")
+        size = scalar(connection, _SIZE)
         steps = scalar(connection, "SELECT step_seconds FROM store.runs")
     unit_s = mean([before_s, decode_seconds(folder)])
     for step, seconds in sorted(steps.items(), key=lambda item: -item[1]):
         show(f"{step}, added over both workers", seconds / unit_s, "units")
     show(f"the whole database, for each of {echoes:,} echoes", size / echoes, "bytes", most=20)
+    show("the same, less what an empty database takes", (size - empty) / echoes, "bytes", most=20)
     for what, seconds in server_s.items():
         show(f"the server's processor time for each echo, {what}", 1e6 * seconds / echoes, "µs")
 

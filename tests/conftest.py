@@ -25,7 +25,7 @@ from tests.database import TestDatabase
 
 MEMORY = Path("/dev/shm")
 # Without reference data, the tests of these subjects draw all their input, in one CRS.
-DRAWN = {"calibration", "quality", "stands", "structure", "terrain", "trees", "vegetation"}
+DRAWN = {"quality", "stands", "structure", "terrain", "trees", "vegetation"}
 
 
 @pytest.fixture(scope="session")

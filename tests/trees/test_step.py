@@ -111,3 +111,9 @@ def test_a_map_window_is_served_by_an_index(copy, view, index):
     window = f"ST_Expand(ST_Point({CORNER_X}, {CORNER_Y}, 25832), 3)"
     plan = copy.column(f"EXPLAIN SELECT * FROM forest.{view} WHERE geom && {window}")
     assert index in "".join(plan)
+
+
+def test_watershed_brings_the_canopy_model_but_does_not_depend_on_it(copy):
+    use(copy, "watershed")
+    [result] = copy.process(steps=["trees"], settings={"surface.cell_m": 2})
+    assert set(result.done) == {"surface"}
