@@ -1,9 +1,11 @@
 import laspy
 import numpy as np
+import pytest
 from pytest import approx
 
 from forestdb.simulation.flight import Survey
 from tests.species.stands import load_field, load_flight, stand
+from tests.terrain.clouds import raster, scatter, write_cloud
 
 
 def test_the_corrected_understorey_is_closer_to_the_truth_than_the_papers(db, tmp_path):
@@ -47,3 +49,22 @@ def test_a_layered_cloud_across_a_border_has_its_known_cover_and_extent(db, tmp_
         "SELECT forest.value_at('layers', 'surface_volume_ratio', ST_Point(%s, 5300110.5, 25832))"
     )
     assert [db.one(at_the_border, (x,)) for x in (450_199.5, 450_200.5)] == [0.5, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("deck_class", "settings"),
+    [(17, {}), (6, {}), (1, {}), (1, {"vegetation_mask.min_height_m": 5})],
+)
+def test_a_deck_is_no_cover_but_the_shrubs_beside_it_are(db, tmp_path, deck_class, settings):
+    x, y = scatter(25, 8)
+    random = np.random.default_rng(0)
+    on_deck = (np.abs(y - 10) < 5) & (np.abs(x) < 15)
+    on_shrub = (y < -5) & (random.random(x.size) < 0.7)
+    z = 400 + 12 * on_deck + on_shrub * random.uniform(1.4, 3.5, x.size)
+    classes = np.select([on_deck, on_shrub], [deck_class, 1], 2)
+    db.load_flight("f", write_cloud(tmp_path / "a.las", x, y, z, classes))
+    db.process(steps=["structure"], settings={"trees.method": "watershed", **settings})
+    x, y, cover = raster(db, "cover_total", 20)
+    assert (cover[y > 0] == 0).all()
+    assert cover[y < -6].mean() > 95
+    assert (raster(db, "vertical_extent", 20)[2][y > 0] == 0).all()
