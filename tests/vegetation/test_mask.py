@@ -133,14 +133,17 @@ def test_closed_forest_in_plot_clips_is_kept(db, data, tmp_path, echoes_m2):
     assert clouds.tree_percent(db, "plots", cloud, tmp_path, "tree_mask")[5] > 99
 
 
-def test_a_house_in_a_filled_clearing_is_cut_out(db, tmp_path):
+@pytest.mark.parametrize(
+    ("roof_class", "settings"), [(1, {}), (6, {}), (17, {"terrain.cell_m": 2})]
+)
+def test_a_house_in_a_filled_clearing_is_cut_out(db, tmp_path, roof_class, settings):
     wood, clearing = (stands.placed(stands.square(area), 100, 100) for area in (14_400, 1600))
     cloud = stands.cloud_of(wood - clearing, wood.buffer(5))
     is_roof = (abs(cloud["x"] - wood.centroid.x) < 6) & (abs(cloud["y"] - wood.centroid.y) < 6)
     cloud["z"][is_roof] += 7
-    cloud["classification"][is_roof] = 1
-    clouds.load(db, "lodge", cloud, tmp_path)
-    db.process(steps=["vegetation"])
+    cloud["classification"][is_roof] = roof_class
+    clouds.load(db, "lodge", cloud, tmp_path, with_classes=True)
+    db.process(steps=["vegetation"], settings=settings)
     assert db.one("SELECT class, area_m2 FROM forest.vegetation") == ("forest", 14_400 - 144)
 
 

@@ -110,6 +110,12 @@ def removed_ground(block: Block) -> tuple[Floats, Floats] | None:
     return pulses_in_gaps(echoes["x"][is_first], echoes["y"][is_first], dtm)
 
 
+def height_with_structures(block: Block) -> Raster:
+    """`dsm` above the terrain. Unlike `ndsm`, it has the provider's roofs and bridges."""
+    dsm = block.raster("dsm")
+    return Raster(dsm.grid, dsm.values - _terrain(block, dsm.grid))
+
+
 def _terrain(block: Block, grid: Grid) -> Floats:
     dtm = block.raster("dtm")
     if dtm.grid.cell_m == grid.cell_m:

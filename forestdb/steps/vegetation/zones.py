@@ -11,6 +11,7 @@ from forestdb.methods.arrays import Array, Mask
 from forestdb.methods.grid import Grid
 from forestdb.steps.base.block import Block
 from forestdb.steps.base.step import BlockStep, Results
+from forestdb.steps.terrain.surface import height_with_structures
 from forestdb.steps.vegetation.settings import VegetationSettings
 
 
@@ -25,6 +26,7 @@ class VegetationZones(BlockStep[VegetationSettings]):
     name = "vegetation_zones"
     section = "vegetation"
     settings_type = VegetationSettings
+    version = 2
     tables = ("vegetation_zones",)
 
     def needs(self) -> Sequence[str]:
@@ -53,6 +55,8 @@ class VegetationZones(BlockStep[VegetationSettings]):
             )
         else:
             trees = block.raster("tree_mask", ndsm.grid, "uint8").values == 1
+            built_m = height_with_structures(block).on(ndsm.grid).values
+            np.copyto(ndsm.values, built_m, where=~trees & (built_m > ndsm.values))
             zones = zones_without_hedges(
                 trees, ndsm, settings.forest, hedge_width_m=settings.hedge_width_m
             )
