@@ -8,19 +8,14 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from forestdb.methods.cells import dilated, occupied
 from forestdb.methods.grid import Grid, Raster
 from forestdb.steps.base.step import BlockStep, Results, Settings
 from forestdb.steps.trees.crowns import Crowns, crown_reach_m
+from forestdb.steps.vegetation.mask import EAVES_M, built_echoes
 
 if TYPE_CHECKING:
     from forestdb.methods.arrays import Floats, Ints, Mask
     from forestdb.steps.base.block import Block
-
-# The tree mask misses some lower shrubs and saplings, and hardly a roof is that low.
-_SHRUB_M = 2.0
-# Pulses reach the ground this far under a roof.
-_EAVES_M = 2
 
 
 class StructureSettings(Settings):
@@ -65,7 +60,7 @@ class Structure(BlockStep[StructureSettings]):
         return ("vegetation_mask",)
 
     def buffer_m(self) -> float:
-        return max(crown_reach_m(self.flight) + 1, self.settings.correction_square_m) + _EAVES_M
+        return max(crown_reach_m(self.flight) + 1, self.settings.correction_square_m) + EAVES_M
 
     def run(self, block: Block) -> Results:
         from forestdb.methods.structure import compactness as structure
@@ -76,7 +71,7 @@ class Structure(BlockStep[StructureSettings]):
             return Results()
         grid = Grid.around(echoes["x"], echoes["y"], 1.0)
         cell = grid.index(echoes["x"], echoes["y"])
-        height_m = np.where(self._is_built(block, grid, cell), 0, echoes["height_m"])
+        height_m = np.where(built_echoes(block, grid, cell), 0, echoes["height_m"])
         is_known = ~np.isnan(height_m)
         is_last = is_known & (echoes["return_number"] >= echoes["number_of_returns"])
         rasters = self._cover(grid, cell, height_m, is_known, is_last)
@@ -113,16 +108,6 @@ class Structure(BlockStep[StructureSettings]):
             "structure_type": structure.structure_types(shares, settings.dominant_percent),
         }
         return Results(rasters=rasters, rows={"tree_structure": rows})
-
-    def _is_built(self, block: Block, grid: Grid, cell: Ints) -> Mask:
-        """By echo: on a classed structure, or on something that is no tree and hides the ground."""
-        echoes = block.echoes
-        low_m = max(_SHRUB_M, self.flight.settings("vegetation_mask").min_height_m)
-        is_treeless = block.raster("tree_mask", grid, "uint8").values == 0
-        is_suspect = (echoes["height_m"] > low_m) & is_treeless.ravel()[cell]
-        sees_ground = occupied(cell[echoes["is_ground"] == 1], grid)
-        is_solid = dilated(occupied(cell[is_suspect], grid) & ~sees_ground, _EAVES_M)
-        return np.asarray(echoes["is_structure"] | (is_suspect & is_solid.ravel()[cell]))
 
     def _cover(
         self, grid: Grid, cell: Ints, height_m: Floats, is_known: Mask, is_last: Mask

@@ -29,7 +29,7 @@ class ChangeMap(PairStep, BlockStep[ChangeSettings]):
     """The rasters `height_change` and `volume_change`, changed areas, and the links of trees."""
 
     name = "change_map"
-    version = 2
+    version = 3
     tables = ("change_pieces", "stand_parts", "tree_links")
 
     def needs(self) -> Sequence[str]:

@@ -1,5 +1,6 @@
 """One block and its buffer, as both flights saw it."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +13,11 @@ from forestdb.methods.vegetation.definition import FOREST
 from forestdb.steps.base.block import Block
 from forestdb.steps.change.pair import has_result
 from forestdb.steps.change.settings import ChangeSettings
+from forestdb.steps.vegetation.mask import built_echoes
 
 _MIN_CANOPY_M = 2.0
+# Two scans of one roof differ along its edges, but not in most of a square of this side.
+_SITE_M = 7
 
 
 class Epoch:
@@ -31,6 +35,15 @@ class Epoch:
         self.is_pulse = first & ~np.isnan(echoes["height_m"])
         x, y, height_m = (echoes[name][self.is_pulse] for name in ("x", "y", "height_m"))
         self.pulses = Pulses(x, y, height_m - offset_m, grid, scanned)
+
+    def level_buildings(self, cells: Mask) -> None:
+        """In those cells, pulses on roofs and bridges count as having reached the ground."""
+        echoes, pulses = self.block.echoes, self.pulses
+        cell = pulses.grid.index(echoes["x"], echoes["y"])
+        is_built = built_echoes(self.block, pulses.grid, cell)[self.is_pulse]
+        is_built &= cells.ravel()[pulses.cell]
+        if is_built.any():
+            self.pulses = replace(pulses, height_m=np.where(is_built, 0, pulses.height_m))
 
     @property
     def canopy_m(self) -> Floats:
@@ -53,10 +66,21 @@ class Scene:
         scanned = earlier.raster("ndsm", grid).known & later.raster("ndsm", grid).known
         self.earlier = Epoch(earlier, 0.0, grid, scanned)
         self.later = Epoch(later, offset_m, grid, scanned)
+        self._level_new_and_razed_buildings()
         self.earlier.matched, self.later.matched = matched(self.earlier.pulses, self.later.pulses)
         self.height_change_m = self.later.canopy_m - self.earlier.canopy_m
         self.compared = ~np.isnan(self.height_change_m)
         self.drop = Drop(settings.min_drop_m, settings.min_drop_percent / 100)
+
+    def _level_new_and_razed_buildings(self) -> None:
+        """Those that stand are left, lest a roof that one flight takes for a tree seem felled."""
+        from forestdb.methods.vegetation.morphology import window_count
+
+        change_m = self.later.pulses.top_m - self.earlier.pulses.top_m
+        differing = window_count(np.abs(change_m) >= self.settings.min_drop_m, _SITE_M)
+        if (is_site := dilated(2 * differing > _SITE_M**2, _SITE_M // 2 + 1)).any():
+            for epoch in self.earlier, self.later:
+                epoch.level_buildings(is_site)
 
     def both_have(self, step: str) -> bool:
         blocks = self.earlier.block, self.later.block

@@ -5,10 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from forestdb.methods.cells import highest_echoes, occupied
+from forestdb.methods.arrays import Ints, Mask
+from forestdb.methods.cells import dilated, highest_echoes, occupied
 from forestdb.methods.grid import Grid, Raster
 from forestdb.steps.base.block import Block
 from forestdb.steps.base.step import BlockStep, Results, Settings
+
+# The mask misses some lower shrubs and saplings, and hardly a roof is that low.
+_SHRUB_M = 2.0
+# Pulses reach the ground this far under a roof.
+EAVES_M = 2
 
 
 class MaskSettings(Settings):
@@ -69,3 +75,17 @@ class VegetationMask(BlockStep[MaskSettings]):
             is_built = Raster(grid, occupied(tops, grid).astype(np.uint8)).on(mask.grid).values == 1
             mask.values[is_built & mask.known] = 0
         return Results(rasters={"tree_mask": mask})
+
+
+def built_echoes(block: Block, grid: Grid, cell: Ints) -> Mask:
+    """Those on a classed structure, or on something that is no tree and hides the ground.
+
+    `cell` is the index of each of the block's echoes in `grid`, whose cells are of 1 m.
+    """
+    echoes = block.echoes
+    low_m = max(_SHRUB_M, block.flight.settings(VegetationMask.name).min_height_m)
+    is_treeless = block.raster("tree_mask", grid, "uint8").values == 0
+    is_suspect = (echoes["height_m"] > low_m) & is_treeless.ravel()[cell]
+    sees_ground = occupied(cell[echoes["is_ground"] == 1], grid)
+    is_solid = dilated(occupied(cell[is_suspect], grid) & ~sees_ground, EAVES_M)
+    return np.asarray((echoes["is_structure"] == 1) | (is_suspect & is_solid.ravel()[cell]))
